@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     )
     from bsmrmr.estimator import BSMRMR
     from bsmrmr.posterior import Posterior
-    from bsmrmr.prediction.sampling import LinkedDraws
     from bsmrmr.priors import Priors
 
 __all__ = [
@@ -20,7 +19,6 @@ __all__ = [
     "ConvergenceWarning",
     "InferredFamiliesWarning",
     "InputError",
-    "LinkedDraws",
     "Posterior",
     "Priors",
     "UnseenLevelWarning",
@@ -28,7 +26,6 @@ __all__ = [
 
 _HOMES = {
     "BSMRMR": "estimator",
-    "LinkedDraws": "prediction.sampling",
     "Posterior": "posterior",
     "Priors": "priors",
 }

@@ -11,7 +11,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from bsmrmr import diagnostics, storage
-from bsmrmr.arrays import Floats, Ints
+from bsmrmr.arrays import Floats
 from bsmrmr.errors import ConvergenceWarning, InputError, warn
 from bsmrmr.inputs.responses import per_response
 from bsmrmr.inputs.schema import RowOptions, Rows, Schema, read_new, read_training
@@ -19,7 +19,7 @@ from bsmrmr.inputs.settings import Seed, as_generator, as_level, as_whole
 from bsmrmr.posterior import Posterior, pooled
 from bsmrmr.prediction.marginals import predictive_interval, predictive_means
 from bsmrmr.prediction.parameters import Parameters
-from bsmrmr.prediction.sampling import LinkedDraws, choose_draws, draw_linked, draw_responses
+from bsmrmr.prediction.sampling import choose_draws, draw_links, draw_responses
 from bsmrmr.priors import Priors
 
 
@@ -225,35 +225,9 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """New responses (draws, rows, responses). Each draw's rows share one parameter draw."""
         rows = self._rows(X, given, noise_labels, intercept_labels, offset)
         rng = as_generator(random_state)
-        links = draw_linked(rng, self._parameters(rng, draws, None), rows).values
+        index = choose_draws(rng, len(pooled(self.posterior_.hyper)), as_whole("draws", draws, 1))
+        links = draw_links(rng, Parameters(self._schema, self.posterior_, index), rows)
         return draw_responses(rng, self._schema.families, links, rows.Y)
-
-    def sample_linked(
-        self,
-        X: Any,
-        draws: int = 1000,
-        random_state: Seed = None,
-        *,
-        index: Ints | None = None,
-        given: Any = None,
-        noise_labels: Any = None,
-        intercept_labels: Any = None,
-        offset: Any = None,
-    ) -> LinkedDraws:
-        """As `sample_predictive`, on the link scale. `index` reuses another call's parameters."""
-        rows = self._rows(X, given, noise_labels, intercept_labels, offset)
-        rng = as_generator(random_state)
-        return draw_linked(rng, self._parameters(rng, draws, index), rows)
-
-    def _parameters(self, rng: np.random.Generator, draws: int, index: Ints | None) -> Parameters:
-        available = len(pooled(self.posterior_.hyper))
-        if index is None:
-            index = choose_draws(rng, available, as_whole("draws", draws, 1))
-        index = np.asarray(index)
-        whole = index.ndim == 1 and index.size and index.dtype.kind in "iu"
-        if not whole or index.min() < 0 or index.max() >= available:
-            raise InputError(f"index must list whole numbers from 0 to {available - 1}")
-        return Parameters(self._schema, self.posterior_, index)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, **keywords: Any) -> float:
         """R², averaged over the responses, without missing cells. The keywords are `predict`'s."""

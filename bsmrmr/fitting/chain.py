@@ -8,9 +8,12 @@ from bsmrmr.arrays import Floats
 from bsmrmr.fitting.schedule import Schedule
 from bsmrmr.sampler.state import FLAG, NORMAL, Model, State
 from bsmrmr.sampler.steps.blocks import draw_block, inverse_link
+from bsmrmr.sampler.steps.exchange import exchange
+from bsmrmr.sampler.steps.flags import draw_flag_variance
 from bsmrmr.sampler.sweep import run_sweeps
 
 _SETTLING_SWEEPS = 5
+_MOST_EXCHANGES = 16
 
 
 class Chain:
@@ -36,9 +39,15 @@ class Chain:
         moves = self.moves._replace(parameters=False)
         run_sweeps(self.rng, self.model, self.state, moves, _SETTLING_SWEEPS, self.unkept)
 
-    def burn(self, sweeps: int, switch_groups: bool) -> float:
-        """Sweep and tune the proposals. Returns the sum of 1/σ_τ² over the sweeps."""
-        moves, total = self.moves._replace(switch_groups=switch_groups, tune=True), 0.0
+    def burn(self, sweeps: int, early: bool) -> float:
+        """Sweep and tune the proposals. Returns the sum of 1/σ_τ² over the sweeps.
+
+        `early`, groups stay on until their rows have found what there is to find, and nothing
+        rebounds, which would throw a far start as far to the other side.
+        """
+        moves, total = self.moves._replace(tune=True), 0.0
+        if early:
+            moves = moves._replace(switch_groups=False, rebound=0.0)
         while sweeps:
             count = min(sweeps, self.schedule.batch, self.until_block)
             total += run_sweeps(self.rng, self.model, self.state, moves, count, self.unkept)
@@ -71,12 +80,22 @@ class Chain:
         self.until_block -= sweeps
         if not self.until_block:
             self.until_block = self.schedule.block_every
+            self._exchange()
             for r, stride in enumerate(self.strides):
                 chance = draw_block(self.rng, self.model, self.state, r, stride)
                 if tune:
                     self.strides[r] = np.clip(stride * np.exp(0.6 * (chance - 0.75)), 0.01, 0.8)
+                if self.rng.random() < self.schedule.flag_draws[r]:
+                    draw_flag_variance(self.rng, self.model, self.state, r)
                 self.tick(0)
         self.tick(sweeps)
+
+    def _exchange(self) -> None:
+        """Pairs are drawn at random: exact copies would otherwise trade places like clockwork."""
+        if twins := self.schedule.twins:
+            count = self.rng.binomial(min(len(twins), _MOST_EXCHANGES), 0.5)
+            for pair in self.rng.integers(len(twins), size=count):
+                exchange(self.rng, self.model, self.state, twins[pair])
 
     def _learn_curvature(self) -> None:
         data, latents = self.model.data, self.state.latents

@@ -54,9 +54,8 @@ def _burn_in(chains: list[Chain], workers: Workers, settings: Settings, warm: bo
     rounds = min(_EM_ROUNDS, -(-settings.burn_in // 10))
     for k in range(rounds):
         sweeps = (k + 1) * settings.burn_in // rounds - k * settings.burn_in // rounds
-        # Groups stay on at first, until their rows have found what there is to find.
-        switch_groups = warm or k >= rounds / 4
-        totals = workers.run([partial(chain.burn, sweeps, switch_groups) for chain in chains])
+        early = not warm and k < rounds / 4
+        totals = workers.run([partial(chain.burn, sweeps, early) for chain in chains])
         if fixed is None:
             _set_slab_scale(chains, min(max(sweeps * len(chains) / sum(totals), least), most))
 

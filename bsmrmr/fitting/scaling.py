@@ -17,6 +17,9 @@ from bsmrmr.inputs.schema import Rows, Schema
 
 _LEAST_RESIDUAL = 1e-4  # As a share of the response's own spread: an exact fit has no scale.
 _MOST_PILOT_ROWS = 20_000
+# The unit, in residual standard deviations. The priors expect Σᵣᵣ and σ² each to be near 1. That of
+# Ω also adds about q/n to Σᵣᵣ, which with a larger unit would raise a count's mean too far.
+_UNIT = math.sqrt(0.5)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,9 @@ def _scale_count(y: Floats, offset: Floats, pilot: Pilot, fitted: Floats) -> _Re
     variances, slopes = _log_count_moments(offset + logs.mean() + fitted - fitted.mean())
     own, slope = float(variances.mean()), max(math.sqrt(np.mean(slopes**2)), 0.05)
     least = min(0.25 * own / slope**2, 0.09)
-    scale = math.sqrt(min(max((pilot.sd**2 - own) / slope**2, least), max(4.0, pilot.sd**2)))
+    scale = _UNIT * math.sqrt(
+        min(max((pilot.sd**2 - own) / slope**2, least), max(4.0, pilot.sd**2))
+    )
     centre = min(float(logs.mean()), math.log((y.sum() + 0.5) / np.exp(offset).sum()))
     return _Response(centre, scale, max(float(logs.std()), 0.3), pilot.coef / max(slope, 0.5))
 
@@ -77,8 +82,7 @@ def _scale_response(
     if width <= 1e-14 * abs(centre) or width < 1e-100:
         width = 1e-6 * (abs(centre) if family == "normal" and abs(centre) > 1e-90 else 1.0)
         return _Response(centre, width, width, 0.0 * pilot.coef)
-    # The residual variance is Σᵣᵣ + σ², and the priors expect each of the two to be near 1.
-    scale = max(pilot.sd, _LEAST_RESIDUAL * width) / math.sqrt(2.0)
+    scale = _UNIT * max(pilot.sd, _LEAST_RESIDUAL * width)
     return _Response(centre, scale, width, pilot.coef)
 
 

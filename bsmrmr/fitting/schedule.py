@@ -7,28 +7,44 @@ import numpy as np
 from bsmrmr.arrays import Floats
 from bsmrmr.sampler.design import weighted_gram
 from bsmrmr.sampler.state import COUNT, FLAG, NORMAL, Model
+from bsmrmr.sampler.steps.exchange import Twins
 from bsmrmr.sampler.sweep import Moves
+
+_TWIN_COSINE = 0.95
 
 
 class Schedule(NamedTuple):
     moves: Moves
     block_every: int  # sweeps between joint updates of a response's coefficients
     batch: int  # sweeps between chances to stop: a few hundredths of a second
+    flag_draws: Floats  # (q,): the chance that a flag's variance is drawn after its joint update
+    twins: tuple[Twins, ...]  # some of which are offered an exchange with each joint update
 
 
-def _collinearity(model: Model) -> float:
-    """Roughly how many sweeps it takes to cross the design's longest ridge, a column at a time."""
+def _cosines(model: Model) -> Floats:
+    """Between the predictors' and the intercept's columns, with 0 on the diagonal."""
     n, size = model.y.shape[1], int(model.data.group_start[-1]) + 1
     gram = np.zeros((size, size))
     weighted_gram(model.design, np.arange(size), np.ones(n), np.zeros(n), gram)
     root = np.sqrt(np.diag(gram))
-    correlation = np.triu(gram, 1) / np.outer(root, root)
+    upper: Floats = np.triu(gram, 1) / np.outer(root, root)
+    return upper + upper.T
+
+
+def _collinearity(cosines: Floats, n: int) -> float:
+    """Roughly how many sweeps it takes to cross the design's longest ridge, a column at a time."""
+    size = len(cosines)
     # Chance alone spreads the eigenvalues when columns are many, and selection copes with that.
     chance = (1.0 + np.sqrt(size / n)) ** 2
-    values = np.linalg.eigvalsh(correlation + correlation.T + np.eye(size))
+    values = np.linalg.eigvalsh(cosines + np.eye(size))
     if size > n / 2:
-        return 100.0 if values[-1] > 1.5 * chance or np.abs(correlation).max() > 0.9 else 1.0
+        return 100.0 if values[-1] > 1.5 * chance or np.abs(cosines).max() > 0.9 else 1.0
     return float((1.0 - np.sqrt(size / n)) ** 2 / max(values[0], 1e-6))
+
+
+def _twins(cosines: Floats) -> tuple[Twins, ...]:
+    pairs = np.argwhere(np.abs(np.triu(cosines[:-1, :-1])) > _TWIN_COSINE).tolist()
+    return tuple(Twins(j, k, float(np.sign(cosines[j, k]))) for j, k in pairs)
 
 
 def _evidence(model: Model) -> Floats:
@@ -50,22 +66,29 @@ def plan_schedule(model: Model) -> Schedule:
     sweep += data.scaled_noise * (2e-3 * q * q * len(design.runs) + 0.02 * q * q * columns)
     block = q * (80 + 3e-5 * p * len(design.values) + 1e-3 * p * len(design.runs) + 0.03 * n)
     block += discrete * (250 + 2e-3 * len(design.values) + 0.15 * n)
-    evidence, flag = _evidence(model), data.family == FLAG
-    hard = columns > p + 1 or evidence.min() < 0.1 or _collinearity(model) > 4.0
-    share = 1.0 if hard else 0.05 if n < 300 else 0.3
+    evidence, flag, cosines = _evidence(model), data.family == FLAG, _cosines(model)
+    hard = columns > p + 1 or evidence.min() < 0.1 or _collinearity(cosines, n) > 4.0
+    share = 1.0 if hard else 0.03 if n < 300 else 0.3
     # The more rows there are, the harder ξ holds Ω in place.
     often = (evidence < 0.3) | (n >= 300)
+    collapsed = flag & (n >= 1000)
+    every = int(np.clip(block / (share * sweep), 2, 10 if hard or collapsed.any() else 1000))
+    # Rebounding frees B from a loose ξ. Where ξ is pinned it would slow B's spread for no gain.
+    loose = flag | (evidence < 0.9)
     moves = Moves(
         parameters=True,
         switch_groups=True,
         tune=False,
+        rebound=0.85 if loose.any() else 0.5,
         shears=np.where(flag, 2.0, np.where(often, 2.0, 0.5)),
-        shifts=np.where(flag, 2.0, np.where(often, 2.0, 0.5)),
-        transports=np.where(often, 1.0 + flag, np.where(flag, 0.6, 0.1)),
+        shifts=np.where(often, 2.0, 0.5 * flag),
+        transports=np.select([collapsed, often, flag], [0.2, 1.0 + flag, 0.6], 0.1),
         strides=np.full(q, 0.5),
     )
     return Schedule(
         moves,
-        block_every=int(np.clip(block / (share * sweep), 2, 10 if hard else 1000)),
+        block_every=every,
         batch=int(np.clip(30_000 / sweep, 1, 250)),
+        flag_draws=collapsed * min(every / 6, 1.0),
+        twins=_twins(cosines),
     )

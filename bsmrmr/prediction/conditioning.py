@@ -26,7 +26,7 @@ def _seen_links(
 
         links[:, family == COUNT] = np.log(y[family == COUNT] + 0.5)
         sweeps = _GIBBS_SWEEPS * int(np.count_nonzero(family != NORMAL))
-        scratch = np.ones((6, y.shape[1]))
+        scratch = np.ones((7, y.shape[1]))
         with announce_compilation("the conditional forecast"):
             prior = centres.copy(), precision.copy()
             draw_seen_links(rng, family, y.copy(), prior, links, scratch, sweeps)

@@ -1,20 +1,17 @@
 """Each response's predictive mean and interval, with as little Monte Carlo error as can be."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from bsmrmr.arrays import Floats
 from bsmrmr.inputs.schema import Rows, Schema
 from bsmrmr.posterior import Posterior
 from bsmrmr.prediction.parameters import Parameters, in_pieces
-from bsmrmr.prediction.sampling import draw_linked, draw_responses, inverse_link, observe
+from bsmrmr.prediction.sampling import draw_links, draw_responses, inverse_link, observe
+from bsmrmr.sampler.logistic import flag_probability
 
 _MEAN_DRAWS = 2000
 _INTERVAL_DRAWS = 4000
-# The logistic function as a mixture of normal distribution functions, within 5e-5 (Monahan and
-# Stefanski 1992), which integrates against a normal in closed form.
-_WEIGHTS = 0.2522015781, 0.5852250592, 0.1625733627
-_SLOPES = 0.9079308374, 0.5777872761, 0.3640377295
 
 
 def _spread_draws(schema: Schema, posterior: Posterior, count: int) -> Parameters:
@@ -32,14 +29,6 @@ def _link_moments(parameters: Parameters, rows: Rows) -> tuple[Floats, Floats]:
     for effect in parameters.new_effects(rows):
         variance = variance + effect.sd[:, :, None] ** 2 * (effect.codes >= 0)
     return parameters.means(rows), variance
-
-
-def flag_probability(mean: Floats, variance: Floats) -> Floats:
-    """The mean of logistic(x), for normal x."""
-    total = np.zeros(mean.shape)
-    for weight, slope in zip(_WEIGHTS, _SLOPES, strict=True):
-        total += weight * ndtr(mean * (slope / np.sqrt(1.0 + slope**2 * variance)))
-    return np.minimum(total, 1.0)
 
 
 def _capped_mean(draws: Floats, share: float) -> Floats:
@@ -67,7 +56,7 @@ def _free_means(parameters: Parameters, rows: Rows) -> Floats:
 
 
 def _given_means(parameters: Parameters, rows: Rows) -> Floats:
-    links = draw_linked(np.random.default_rng(0), parameters, rows).values
+    links = draw_links(np.random.default_rng(0), parameters, rows)
     means = [
         _capped_mean(inverse_link(family, links[:, :, r]), 0.0 if family == "normal" else 0.0005)
         for r, family in enumerate(parameters.schema.families)
@@ -104,7 +93,7 @@ def _free_interval(parameters: Parameters, rows: Rows, tail: float) -> Floats:
 
 def _given_interval(parameters: Parameters, rows: Rows, tail: float) -> Floats:
     rng = np.random.default_rng(0)
-    links = draw_linked(rng, parameters, rows).values
+    links = draw_links(rng, parameters, rows)
     draws = draw_responses(rng, parameters.schema.families, links, rows.Y)
     return np.asarray(np.quantile(draws, [tail, 1.0 - tail], axis=0, method="inverted_cdf"))
 

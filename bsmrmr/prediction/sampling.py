@@ -1,7 +1,6 @@
 """Draws from the posterior predictive distribution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
@@ -15,21 +14,6 @@ from bsmrmr.prediction.parameters import Parameters
 LARGEST_LOG = {"lognormal": 300.0, "poisson": float(np.log(2 * LARGEST_COUNT))}
 
 
-@dataclass(frozen=True, eq=False)
-class LinkedDraws:
-    """Draws on the link scale: the value itself, its log, the log rate or the log odds.
-
-    Attributes:
-        values: (draws, rows, responses), with all residual noise.
-        means: the same without residual noise.
-        index: (draws,): the parameter draws used, counting through one chain after another.
-    """
-
-    values: Floats
-    means: Floats
-    index: Ints
-
-
 def choose_draws(rng: np.random.Generator, available: int, wanted: int) -> Ints:
     """Use every parameter draw equally often, as nearly as can be, in a random order."""
     rounds, rest = divmod(wanted, available)
@@ -37,7 +21,8 @@ def choose_draws(rng: np.random.Generator, available: int, wanted: int) -> Ints:
     return rng.permutation(np.concatenate([np.tile(np.arange(available), rounds), extra]))
 
 
-def draw_linked(rng: np.random.Generator, parameters: Parameters, rows: Rows) -> LinkedDraws:
+def draw_links(rng: np.random.Generator, parameters: Parameters, rows: Rows) -> Floats:
+    """(draws, rows, responses): the value itself, its log, the log rate or the log odds."""
     means = parameters.means(rows)
     noise = np.linalg.cholesky(parameters.covariance) @ rng.standard_normal(means.shape)
     scales = None
@@ -56,7 +41,7 @@ def draw_linked(rng: np.random.Generator, parameters: Parameters, rows: Rows) ->
         from bsmrmr.prediction.conditioning import condition
 
         condition(rng, parameters, rows, values, centres, scales)
-    return LinkedDraws(values.transpose(0, 2, 1), means.transpose(0, 2, 1), parameters.index)
+    return np.asarray(values.transpose(0, 2, 1))
 
 
 def inverse_link(family: str, link: Floats) -> Floats:

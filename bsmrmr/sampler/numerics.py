@@ -130,10 +130,17 @@ def accept(rng: np.random.Generator, log_ratio: float) -> bool:
 
 
 @inner
-def draw_gaussian(rng: np.random.Generator, precision: Floats, vector: Floats) -> None:
-    """Replace `vector` by a draw from N(precision⁻¹ vector, precision⁻¹); spoils `precision`."""
+def draw_gaussian(
+    rng: np.random.Generator, precision: Floats, vector: Floats, last: Floats, rebound: float
+) -> None:
+    """Replace `vector` by a draw from N(precision⁻¹ vector, precision⁻¹); spoils `precision`.
+
+    Its correlation with `last`, which is from the same distribution, is −`rebound` (Adler 1981).
+    """
     cholesky(precision)
     solve_lower(precision, vector)
+    fresh = math.sqrt(1.0 - rebound * rebound)
     for i in range(len(vector)):
-        vector[i] += normal(rng)
+        vector[i] = (1.0 + rebound) * vector[i] + fresh * normal(rng)
     solve_upper(precision, vector)
+    add(vector, -rebound, last)

@@ -87,7 +87,7 @@ class Latents(NamedTuple):
 class Work(NamedTuple):
     """Scratch space, and values that follow from the parameters."""
 
-    rows: Floats  # (5, n)
+    rows: Floats  # (6, n)
     vectors: Floats  # (3, q)
     matrices: Floats  # (2, q, q)
     saved: Floats  # (p, q)
@@ -128,5 +128,5 @@ def blank_state(model: Model) -> State:
     latents = Latents(
         model.y.copy(), np.zeros((q, n)), np.zeros((q, n)), curvature * model.data.seen
     )
-    shapes = [(5, n), (3, q), (2, q, q), (p, q), (q, q), (q, q), (q, q)]
+    shapes = [(6, n), (3, q), (2, q, q), (p, q), (q, q), (q, q), (q, q)]
     return State(vector, split(model, vector), latents, Work(*map(np.zeros, shapes)))

@@ -7,7 +7,7 @@ import numpy as np
 from bsmrmr.arrays import Floats
 from bsmrmr.sampler.numerics import entry, inner
 from bsmrmr.sampler.state import NORMAL, SLAB_VARIANCE, Model, State
-from bsmrmr.sampler.steps.latents import draw_latent, draw_noise_variance
+from bsmrmr.sampler.steps.latents import draw_latent, draw_noise_variance, lift_latent
 from bsmrmr.sampler.steps.levels import draw_level_sd, draw_noise_scales, pool_noise_scales
 from bsmrmr.sampler.steps.precision import collect_slab, draw_edges, draw_precision
 from bsmrmr.sampler.steps.ridges import shear_residual, shift_coefficients, trade_noise
@@ -23,6 +23,7 @@ class Moves(NamedTuple):
     parameters: bool  # False moves ξ alone
     switch_groups: bool
     tune: bool  # whether `strides` may change, as it may only in burn-in
+    rebound: float  # from 0 to 1: how far B and ξ land on the other side of their conditional means
     shears: Floats  # (q,): how many in a sweep, on average, for each count and flag
     shifts: Floats  # (q,)
     transports: Floats  # (q,)
@@ -49,9 +50,12 @@ def run_sweeps(
     for sweep in range(len(draw) * sweeps):
         if not moves.parameters:
             for r in range(q):
-                draw_latent(rng, data, parameters, latents, work.rows, r)
+                lift_latent(data, parameters, latents, work.rows, r)
+                draw_latent(rng, data, parameters, latents, work.rows, r, 0.0)
             continue
-        draw_coefficients(rng, design, data, parameters, residual, work, moves.switch_groups)
+        draw_coefficients(
+            rng, design, data, parameters, residual, work, moves.switch_groups, moves.rebound
+        )
         rows_on = collect_slab(parameters, scatter)
         draw_sparsity(rng, prior, parameters, data.group_start, rows_on)
         draw_precision(rng, prior, parameters, residual, work, rows_on)
@@ -59,9 +63,10 @@ def run_sweeps(
         if len(parameters.coef) > len(parameters.tau) + 1:
             draw_level_sd(rng, prior, parameters)
         for r in range(q):
+            lift_latent(data, parameters, latents, work.rows, r)
             if data.family[r] == NORMAL:
                 trade_noise(rng, prior, parameters, work, rows_on, r)
-            draw_latent(rng, data, parameters, latents, work.rows, r)
+            draw_latent(rng, data, parameters, latents, work.rows, r, moves.rebound)
             if data.family[r] == NORMAL:
                 draw_noise_variance(rng, data, prior, parameters, latents, r)
                 if data.scaled_noise:

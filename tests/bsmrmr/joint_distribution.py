@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from bsmrmr.fitting.chain import Chain
-from bsmrmr.fitting.schedule import Schedule, plan_schedule
+from bsmrmr.fitting.schedule import plan_schedule
 from bsmrmr.sampler.design import pack
 from bsmrmr.sampler.state import (
     COUNT,
@@ -23,6 +23,7 @@ from bsmrmr.sampler.state import (
     blank_state,
     split,
 )
+from bsmrmr.sampler.steps.exchange import Twins
 
 PRIOR = Hyperparameters(
     a1=2.0,
@@ -42,7 +43,9 @@ PRIOR = Hyperparameters(
 )
 D = 0.1
 ROWS = 9
-GROUP_START = np.array([0, 3, 4])
+GROUP_START = np.array([0, 3, 4, 5])
+# Within a group, between two groups of one, and between a larger group and another.
+TWINS = Twins(0, 1, 1.0), Twins(3, 4, -1.0), Twins(2, 3, 1.0)
 LARGEST_LINK = 25.0
 
 
@@ -61,8 +64,9 @@ class World:
     def __init__(self, families, extensions, prior=PRIOR):
         rng, n, q = np.random.default_rng(1), ROWS, len(families)
         self.family, self.extensions, self.prior = np.array(families), extensions, prior
-        X = 0.6 * rng.standard_normal((n, 4))
+        X = 0.6 * rng.standard_normal((n, 5))
         X[:, 1] += X[:, 0]
+        X[:, 4] = 0.5 * X[:, 4] - X[:, 3]
         X[[0, 1, 5, 8], 2] = 0.0
         levels = np.arange(n)[:, None] % 3 == np.arange(3 * extensions.intercepts)
         self.X = np.column_stack([X, np.ones(n), levels])
@@ -205,16 +209,24 @@ class World:
         }
 
 
-def z_scores(world, chains=600, rounds=3, sweeps=8, seed=0, fault=None):
+def z_scores(world, chains=600, rounds=3, sweeps=8, seed=0, fault=None, step=None):
     """How far each statistic drifts from its prior mean, in standard errors.
 
     `fault(rng, model, state)` runs after each round's sweeps, to plant an error in the sampler.
+    `step`, with the same arguments, takes the sweeps' place: other steps would hide its errors.
     """
     rng = np.random.default_rng(seed)
     reference = world.draw_prior(rng, 25 * chains)
     expected = world.statistics(reference, *world.draw_data(rng, reference))
     vectors, found = world.draw_prior(rng, chains), []
-    schedule = Schedule(plan_schedule(world.model).moves, block_every=sweeps, batch=sweeps)
+    planned = plan_schedule(world.model)
+    schedule = planned._replace(
+        moves=planned.moves._replace(rebound=0.85),
+        block_every=sweeps,
+        batch=sweeps,
+        flag_draws=1.0 * (world.family == FLAG),
+        twins=TWINS,
+    )
     for _ in range(rounds):
         residual, link, y = world.draw_data(rng, vectors)
         for c in range(chains):
@@ -227,9 +239,13 @@ def z_scores(world, chains=600, rounds=3, sweeps=8, seed=0, fault=None):
             latents = state.latents
             state.vector[:] = vectors[c]
             latents.residual[:], latents.link[:], latents.y[:] = residual[c], link[c], y[c]
-            chain = Chain(rng, model, state, schedule, tick=lambda _: None)
-            chain.until_block = sweeps // 2 + c % 2 * (sweeps // 2)
-            chain.sample(1, sweeps, record=lambda *_: None)
+            if step:
+                for _ in range(sweeps):
+                    step(rng, model, state)
+            else:
+                chain = Chain(rng, model, state, schedule, tick=lambda _: None)
+                chain.until_block = sweeps // 2 + c % 2 * (sweeps // 2)
+                chain.sample(1, sweeps, record=lambda *_: None)
             if fault:
                 fault(rng, model, state)
             vectors[c] = state.vector

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from bsmrmr.sampler.state import COUNT, EDGE_DENSITY, FLAG, NORMAL
-from tests.bsmrmr.joint_distribution import PRIOR, Extensions, World, z_scores
+from bsmrmr.sampler.steps import flags
+from bsmrmr.sampler.steps.exchange import exchange
+from tests.bsmrmr.joint_distribution import PRIOR, TWINS, Extensions, World, z_scores
 
 FAMILIES = [NORMAL, COUNT, FLAG]
 # Of 170 standard normal scores, one passes this about once in 300 runs.
@@ -26,6 +28,24 @@ def worst(scores):
 def test_the_sampler_keeps_the_joint_distribution(families, extensions):
     scores = z_scores(World(families, extensions), chains=700, rounds=2, sweeps=20)
     assert worst(scores)[0] < LIMIT, worst(scores)
+
+
+def occasional_steps(rng, model, state):
+    flags.draw_flag_variance(rng, model, state, 2)
+    exchange(rng, model, state, TWINS[rng.integers(len(TWINS))])
+
+
+def test_the_occasional_steps_keep_it_on_their_own():
+    world = World(FAMILIES, Extensions(True, True, True, True, True))
+    scores = z_scores(world, chains=1500, rounds=2, sweeps=3, step=occasional_steps)
+    assert worst(scores)[0] < LIMIT, worst(scores)
+
+
+def test_a_flags_variance_without_its_jacobian_fails(monkeypatch):
+    right = flags._Ridge.log_density
+    monkeypatch.setattr(flags._Ridge, "log_density", lambda self, jump: right(self, jump) - jump)
+    world = World(FAMILIES, Extensions())
+    assert worst(z_scores(world, chains=400, rounds=1, sweeps=3, step=occasional_steps))[0] > LIMIT
 
 
 def misprinted_noise_variance(rng, model, state):

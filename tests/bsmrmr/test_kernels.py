@@ -79,7 +79,7 @@ def test_a_link_is_drawn_from_its_conditional_even_far_from_the_prior(family, y,
     n = 2000
     links = np.full((1, 1, n), mean + sd)
     prior = np.full((1, 1, n), mean), np.full((1, 1, 1), sd**-2)
-    seen, scratch = np.full((1, n), float(y)), np.ones((6, n))
+    seen, scratch = np.full((1, n), float(y)), np.ones((7, n))
     draw_seen_links(np.random.default_rng(0), np.array([family]), seen, prior, links, scratch, 30)
     grid = np.linspace(-12, 12, 20_001) * links.std() + links.mean()
     density = y * grid - np.exp(grid) if family == COUNT else log_expit((2 * y - 1) * grid)

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 
 from bsmrmr import InputError
-from bsmrmr.prediction.marginals import flag_probability
+from bsmrmr.sampler.logistic import flag_probability
 
 
 def test_means_and_intervals_agree_with_the_draws(model, shop):
@@ -37,10 +37,6 @@ def test_rows_share_each_parameter_draw(model, shop):
     far = shop.X_new[:2].assign(size=1e4)
     heat = model.sample_predictive(far, 500, 0)[:, :, 0]
     assert np.corrcoef(heat.T)[0, 1] > 0.99
-    first = model.sample_linked(far, 50, 0)
-    again = model.sample_linked(far, random_state=1, index=first.index)
-    np.testing.assert_array_equal(first.means, again.means)
-    assert not np.array_equal(first.values, again.values)
 
 
 @pytest.mark.parametrize(
@@ -81,5 +77,3 @@ def test_bad_arguments_are_named(model, shop):
         model.predict(shop.X, noise_labels=shop.X.site)
     with pytest.raises(InputError, match="'faults' of given holds -1"):
         model.predict(shop.X, given={"faults": -1})
-    with pytest.raises(InputError, match="index must list"):
-        model.sample_linked(shop.X, index=[2000])

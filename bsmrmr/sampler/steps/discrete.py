@@ -1,6 +1,6 @@
 """The latent values of counts and flags, whose conditionals have no closed form.
 
-Each is drawn by independence Metropolis–Hastings from a logistic distribution fitted to the
+Each is drawn by Metropolis–Hastings, with proposals that keep a logistic distribution fitted to the
 conditional. Its tails are heavier than the target's, so no start is sticky.
 """
 
@@ -17,7 +17,7 @@ _WIDTH = 0.58  # The logistic scale that best matches a standard normal.
 
 
 # Places in the scratch rows. Short passes over them run faster than one long pass would.
-MEAN, CENTRE, WIDTH, CANDIDATE, NEEDED = range(5)
+MEAN, CENTRE, WIDTH, CANDIDATE, NEEDED, TAIL = range(6)
 
 
 @inner
@@ -66,19 +66,28 @@ def fit_conditionals(family: int, rows: Floats, variance: float, y: Floats, seen
 
 
 @inner
-def _propose(rng: np.random.Generator, rows: Floats, link: Floats, variance: float) -> None:
-    """Draw candidates, and the gain in log likelihood that each needs to be accepted."""
+def _propose(
+    rng: np.random.Generator, rows: Floats, link: Floats, variance: float, blur: float
+) -> None:
+    """Draw candidates, and the gain in log likelihood that each needs to be accepted.
+
+    A link at quantile u of the logistic is offered one within `blur` of 1 − u, folded into (0, 1).
+    """
     mean, centre, width = rows[MEAN], rows[CENTRE], rows[WIDTH]
-    candidate, needed = rows[CANDIDATE], rows[NEEDED]
+    candidate, needed, tail = rows[CANDIDATE], rows[NEEDED], rows[TAIL]
     for i in range(len(link)):
-        candidate[i], needed[i] = max(rng.random(), 1e-17), rng.random()
+        candidate[i], needed[i] = rng.random(), rng.random()
     for i in range(len(link)):
-        u = candidate[i]
-        needed[i] *= u * (1.0 - u)
-        candidate[i] = centre[i] + width[i] * log(u / (1.0 - u))
+        tail[i] = exp(-abs(link[i] - centre[i]) / width[i])
     for i in range(len(link)):
+        above = (tail[i] if link[i] > centre[i] else 1.0) / (1.0 + tail[i])
+        u = abs(above + blur * (2.0 * candidate[i] - 1.0))
+        u = min(max(min(u, 2.0 - u), 1e-16), 1.0 - 1e-15)
+        needed[i] *= u * (1.0 - u) * (1.0 + tail[i]) ** 2
+        candidate[i] = u / (1.0 - u)
+    for i in range(len(link)):
+        candidate[i] = centre[i] + width[i] * log(candidate[i])
         width[i] = abs(link[i] - centre[i]) / width[i]
-        needed[i] *= (1.0 + exp(-width[i])) ** 2
     for i in range(len(link)):
         old, new = link[i], candidate[i]
         prior_loss = (new - old) * (0.5 * (new + old) - mean[i]) / variance
@@ -94,11 +103,12 @@ def draw_discrete(
     y: Floats,
     seen: Floats,
     rows: Floats,
+    blur: float,
 ) -> None:
-    """Update one response's links, whose prior is N(rows[MEAN], variance). `rows` is (5, n)."""
+    """Update one response's links, whose prior is N(rows[MEAN], variance). `rows` is (6, n)."""
     candidate, needed, ratio = rows[CANDIDATE], rows[NEEDED], rows[WIDTH]
     fit_conditionals(family, rows, variance, y, seen)
-    _propose(rng, rows, link, variance)
+    _propose(rng, rows, link, variance, blur)
     if family == COUNT:
         for i in range(len(link)):
             old, new = link[i], candidate[i]
@@ -125,7 +135,7 @@ def draw_seen_links(
 ) -> None:
     """Update new rows' links (draws, k, n), given `y` (k, n) and each draw's mean and precision.
 
-    The links of continuous responses stay as they are. `rows` is (6, n), and comes in as ones.
+    The links of continuous responses stay as they are. `rows` is (7, n), and comes in as ones.
     """
     means, precisions = prior
     for draw in range(len(links)):
@@ -138,7 +148,8 @@ def draw_seen_links(
             for s in range(len(family)):
                 add(rows[MEAN], -precision[s] / precision[r], links[draw, s])
                 add(rows[MEAN], precision[s] / precision[r], means[draw, s])
-            draw_discrete(rng, family[r], links[draw, r], 1.0 / precision[r], y[r], rows[5], rows)
+            link, variance = links[draw, r], 1.0 / precision[r]
+            draw_discrete(rng, family[r], link, variance, y[r], rows[6], rows, 1.0)
 
 
 @inner

@@ -58,6 +58,31 @@ def _fill_censored(
 
 
 @inner
+def _given_observation(parameters: Parameters, r: int) -> tuple[float, float, float]:
+    """How far a continuous ξ is pulled to its y; its standard deviation with a y, and without."""
+    omega = parameters.precision[r, r]
+    pull = 1.0 / (1.0 + omega * parameters.noise_variance[r])
+    return pull, math.sqrt(parameters.noise_variance[r] * pull), math.sqrt(1.0 / omega)
+
+
+@inner
+def lift_latent(data: Data, parameters: Parameters, latents: Latents, rows: Floats, r: int) -> None:
+    """Take response r's ξ out of its residuals, ready for `draw_latent`.
+
+    A continuous ξ is kept as standard scores. Those are independent of everything else, so steps
+    that integrate ξ out may come before `draw_latent`, if they leave its prior mean as it is.
+    """
+    link, y, seen, mean, score = latents.link[r], latents.y[r], data.seen[r], rows[0], rows[1]
+    conditional_mean(data, parameters, latents, r, mean)
+    _shift_residual(data, parameters.noise_weight, r, latents.residual[r], link, -1.0)
+    if data.family[r] == NORMAL:
+        pull, sd_seen, sd_missing = _given_observation(parameters, r)
+        for i in range(len(link)):
+            sd = sd_missing + seen[i] * (sd_seen - sd_missing)
+            score[i] = (link[i] - mean[i] - seen[i] * pull * (y[i] - mean[i])) / sd
+
+
+@inner
 def draw_latent(
     rng: np.random.Generator,
     data: Data,
@@ -65,24 +90,24 @@ def draw_latent(
     latents: Latents,
     rows: Floats,
     r: int,
+    rebound: float,
 ) -> None:
-    """Draw response r's ξ in every row, and bring its residuals up to date."""
-    link, residual, y, seen = latents.link[r], latents.residual[r], latents.y[r], data.seen[r]
-    mean, omega = rows[0], parameters.precision[r, r]
-    conditional_mean(data, parameters, latents, r, mean)
-    _shift_residual(data, parameters.noise_weight, r, residual, link, -1.0)
+    """After `lift_latent`, draw response r's ξ in every row and put it back in the residuals."""
+    link, y, seen, mean, score = latents.link[r], latents.y[r], data.seen[r], rows[0], rows[1]
     _fill_censored(rng, data, parameters, latents, r, mean)
     if data.family[r] == NORMAL:
-        pull = 1.0 / (1.0 + omega * parameters.noise_variance[r])
-        sd_seen, sd_missing = math.sqrt((1.0 - pull) / omega), math.sqrt(1.0 / omega)
+        pull, sd_seen, sd_missing = _given_observation(parameters, r)
         for level in range(len(data.level_start) - 1):
-            scale = 1.0 / parameters.noise_weight[level, r]
+            fresh = math.sqrt(1.0 - rebound * rebound) / parameters.noise_weight[level, r]
             for i in range(data.level_start[level], data.level_start[level + 1]):
-                noise = normal(rng) * scale * (sd_seen if seen[i] else sd_missing)
-                link[i] = mean[i] + seen[i] * pull * (y[i] - mean[i]) + noise
+                score[i] = fresh * normal(rng) - rebound * score[i]
+        for i in range(len(link)):
+            sd = sd_missing + seen[i] * (sd_seen - sd_missing)
+            link[i] = mean[i] + seen[i] * pull * (y[i] - mean[i]) + sd * score[i]
     else:
-        draw_discrete(rng, data.family[r], link, data.link_scale[r] ** 2 / omega, y, seen, rows)
-    _shift_residual(data, parameters.noise_weight, r, residual, link, 1.0)
+        variance = data.link_scale[r] ** 2 / parameters.precision[r, r]
+        draw_discrete(rng, data.family[r], link, variance, y, seen, rows, 1.0 - rebound)
+    _shift_residual(data, parameters.noise_weight, r, latents.residual[r], link, 1.0)
 
 
 @inner

@@ -75,7 +75,7 @@ def _draw_column(
         assign(matrix[s], rate, covariance[s])
         matrix[s, s] += edge_precision(prior, parameters.edges[r, s])
     assign(eta, -1.0, theta)
-    draw_gaussian(rng, matrix, eta)
+    draw_gaussian(rng, matrix, eta, precision[r], 0.0)
     eta[r] = 0.0
     zeta = gamma(rng, 0.5 * alpha + 1.0) * 2.0 / rate
     for s in range(q):

@@ -31,6 +31,7 @@ class Regression(NamedTuple):
     matrices: Floats
     log_root_determinant: float  # ½ log |Ω|
     general: bool
+    rebound: float
 
 
 class Row(NamedTuple):
@@ -94,20 +95,32 @@ def log_evidence(fit: Regression, row: Row, tau: float) -> float:
 
 
 @inner
-def draw_value(rng: np.random.Generator, fit: Regression, row: Row, tau: float) -> None:
-    """Put a draw of the collected row in VALUE."""
-    value = fit.vectors[VALUE]
+def draw_value(
+    rng: np.random.Generator, fit: Regression, row: Row, j: int, was: float, tau: float
+) -> None:
+    """Put a draw of the collected row j at `tau` in VALUE. Its τ `was` another, or the same.
+
+    The row's standard score does not depend on τ, so the new one can rebound from the old.
+    """
+    value, score = fit.vectors[VALUE], fit.vectors[SCORE]
     if tau == 0.0:
         clear(value)
     elif fit.general:
-        assign(value, 1.0, fit.vectors[SCORE])
+        assign(value, 1.0, score)
         _posterior_precision(fit, tau)
-        draw_gaussian(rng, fit.matrices[FACTOR], value)
+        # The score at another τ would cost a second factorisation.
+        rebound = fit.rebound if tau == was else 0.0
+        draw_gaussian(rng, fit.matrices[FACTOR], value, fit.coef[j], rebound)
     else:
+        before = was * was / (1.0 + was * was * row.size)
         variance = tau * tau / (1.0 + tau * tau * row.size)
-        assign(value, variance, fit.vectors[SCORE])
+        rebound = fit.rebound if before > 0.0 else 0.0
+        back = rebound * math.sqrt(variance / max(before, 1e-300))
+        assign(value, variance + back * before, score)
+        add(value, -back, fit.coef[j])
+        fresh = math.sqrt(variance * (1.0 - rebound * rebound))
         for r in range(len(value)):
-            add(value, math.sqrt(variance) * normal(rng), fit.root[r])
+            add(value, fresh * normal(rng), fit.root[r])
 
 
 @inner
@@ -137,5 +150,5 @@ def draw_free_row(
             value[r] = dot(fit.precision[r], fit.vectors[SCORE])
             assign(matrix[r], row.size, fit.precision[r])
         matrix[r, r] += 1.0 / prior_sd[r] ** 2
-    draw_gaussian(rng, matrix, value)
+    draw_gaussian(rng, matrix, value, fit.coef[j], fit.rebound)
     set_row(design, fit, j)

@@ -87,7 +87,7 @@ def _switch_on(
         weight += softplus(log_odds)
         if accept(rng, -softplus(-log_odds)):
             tau[j] = offered
-            draw_value(rng, fit, row, offered)
+            draw_value(rng, fit, row, j, 0.0, offered)
             set_row(design, fit, j)
     if weight > needed:
         return True
@@ -134,6 +134,7 @@ def draw_coefficients(
     residual: Floats,
     work: Work,
     switch_groups: bool,
+    rebound: float,
 ) -> None:
     """Update every group, every row of a group that is on, and the intercepts."""
     tau, hyper, on = parameters.tau, parameters.hyper, parameters.group_on
@@ -147,6 +148,7 @@ def draw_coefficients(
         work.matrices,
         refresh_covariance(parameters.precision, work.matrices[0], work.root, work.covariance),
         data.scaled_noise,
+        rebound,
     )
     group_odds = math.log((1.0 - hyper[GROUP_SPARSITY]) / hyper[GROUP_SPARSITY])
     for g in range(len(on)):
@@ -161,10 +163,11 @@ def draw_coefficients(
                 on[g] = _switch_on(rng, design, fit, hyper, tau, rows, even + luck)
         if on[g]:
             for j in range(rows[0], rows[1]):
-                row = collect(design, fit, j)
-                tau[j] = _draw_tau(rng, fit, row, hyper, tau[j])
-                draw_value(rng, fit, row, tau[j])
-                set_row(design, fit, j)
+                row, was = collect(design, fit, j), tau[j]
+                tau[j] = _draw_tau(rng, fit, row, hyper, was)
+                if was > 0.0 or tau[j] > 0.0:
+                    draw_value(rng, fit, row, j, was, tau[j])
+                    set_row(design, fit, j)
     for j in range(len(tau), len(parameters.coef)):
         prior_sd = data.intercept_sd if j == len(tau) else parameters.level_sd
         draw_free_row(rng, design, fit, j, prior_sd)

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from bsmrmr.arrays import Floats
+from bsmrmr.sampler.logistic import BLUR
 from bsmrmr.sampler.numerics import accept, inner, log, normal
 from bsmrmr.sampler.state import FLAG, Hyperparameters, Model, Parameters, State, Work
 from bsmrmr.sampler.steps.discrete import (
@@ -26,8 +27,6 @@ from bsmrmr.sampler.steps.latents import conditional_mean
 from bsmrmr.sampler.steps.levels import log_level_sd_prior
 from bsmrmr.sampler.steps.precision import edge_precision
 from bsmrmr.sampler.vectors import assign, dot
-
-_BLUR = 0.346  # The mean of logistic(N(m, v)) is close to logistic(m / √(1 + this · v)).
 
 
 @inner
@@ -82,7 +81,7 @@ def transport(
         # One stretch leaves the flags' probabilities as they are and another B̃'s prior density.
         # Go between them by how much each has to say, or now and then all the way to the second.
         share = 1.0 if rng.random() < 0.2 else rows_on / (rows_on + 0.06 * len(y))
-        flatter = math.log((1.0 + _BLUR * new_variance) / (1.0 + _BLUR * variance))
+        flatter = math.log((1.0 + BLUR * new_variance) / (1.0 + BLUR * variance))
         stretch = math.exp(0.5 * ((1.0 - share) * flatter - share * jump))
     else:
         # Small counts fix the mean of the rate, and large ones the mean of its logarithm.

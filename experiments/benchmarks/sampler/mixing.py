@@ -19,16 +19,23 @@ def has_peer() -> bool:
 
 
 def _rates(data: Dataset, coef: Floats, precision: Floats, seconds: float) -> dict[str, Any]:
-    """Over the truly non-zero coefficients. The loss shows that the chain found the posterior."""
+    """Over the truly non-zero coefficients. The loss shows that the chain found the posterior.
+
+    Draws that alternate about the mean, as both samplers' do, flatter the bulk but not the tails.
+    """
     entries = precision[:, *np.triu_indices(len(data.precision))]
     of_coef, of_precision = (
         array_stats.ess(draws[None], chain_axis=0, draw_axis=1) / seconds
         for draws in (coef[:, data.coef != 0], entries)
     )
+    tails = array_stats.ess(
+        coef[None, :, data.coef != 0], chain_axis=0, draw_axis=1, method="tail", prob=(0.05, 0.95)
+    )
     return {
         "cpu_s": seconds,
         "loss": estimation_loss(data.coef, np.median(coef, axis=0)),
         "median_coef": np.median(of_coef),
+        "median_tail": np.median(tails) / seconds,
         "worst_coef": of_coef.min(),
         "worst_precision": of_precision.min(),
     }
