@@ -60,9 +60,8 @@ def _scale_count(y: Floats, offset: Floats, pilot: Pilot, fitted: Floats) -> _Re
     variances, slopes = _log_count_moments(offset + logs.mean() + fitted - fitted.mean())
     own, slope = float(variances.mean()), max(math.sqrt(np.mean(slopes**2)), 0.05)
     least = min(0.25 * own / slope**2, 0.09)
-    scale = _UNIT * math.sqrt(
-        min(max((pilot.sd**2 - own) / slope**2, least), max(4.0, pilot.sd**2))
-    )
+    left = min((pilot.sd**2 - own) / slope**2, max(4.0, pilot.sd**2))
+    scale = math.sqrt(max(_UNIT**2 * left, least))
     centre = min(float(logs.mean()), math.log((y.sum() + 0.5) / np.exp(offset).sum()))
     return _Response(centre, scale, max(float(logs.std()), 0.3), pilot.coef / max(slope, 0.5))
 
