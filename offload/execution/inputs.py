@@ -20,7 +20,7 @@ def read_jobs(
     graph: nx.DiGraph, data: Mapping[str, Any], keep: Iterable[Hashable] | None
 ) -> tuple[list[Job], dict[str, bytes]]:
     """The jobs, parents first, and the data sets that they read, pickled."""
-    arrivals = read_arrivals(graph)
+    arrivals = list(read_arrivals(graph))
     if not isinstance(data, Mapping):
         raise InputError(f"data must map names to data sets, not {type(data).__name__}")
     if isinstance(keep, str) or not isinstance(keep, Iterable | None):
@@ -32,8 +32,7 @@ def read_jobs(
     jobs: dict[Hashable, Job] = {}
     packed: dict[str, bytes] = {}
     functions: dict[int, bytes] = {}  # by identity, since many tasks may share a large one
-    for task, arrival_s in arrivals:
-        given = graph.nodes[task.id]
+    for task, arrival_s, given in arrivals:
         function = given.get("function")
         if not callable(function):
             raise InputError(f"task {task.id!r} needs a callable 'function', not {function!r:.60}")

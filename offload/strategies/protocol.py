@@ -26,7 +26,8 @@ class Task:
     pipeline: Hashable = None
 
 
-@dataclass(frozen=True, slots=True)
+# Not frozen: one is made at every event, and freezing would triple its cost.
+@dataclass(slots=True)
 class Decision:
     """A strategy's answer. `Decision()` changes nothing.
 

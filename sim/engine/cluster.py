@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import simpy
+from simpy.events import NORMAL
 
 from offload.records import COMPLETED, NODE_FAILED
 from offload.strategies import Task
@@ -34,7 +35,7 @@ class Cluster:
         self.available: tuple[str, ...] = tuple(self.sites)
         self.jobs: dict[Hashable, Job] = {}  # every task of this batch that has arrived
         self.tasks: dict[Hashable, Task] = {}  # those that have not ended
-        self.ready: dict[Job, None] = {}
+        self.ready: dict[Job, Task] = {}
         self.abandoned: list[Hashable] = []
         self.downloads = Downloads(self.env, testbed, self.sites, self.jobs, self._input_arrived)
         self.journal = Journal(testbed)
@@ -44,6 +45,7 @@ class Cluster:
         self.began_s = 0.0
         self._touched: dict[Site, None] = {}
         for site in self.sites.values():
+            site.alarm, site.on_end = self.env.event().succeed(), [partial(self._end, site)]
             if site.machine.node.failures:
                 self._at(site.machine.switch_s, self._switch, site)
 
@@ -89,18 +91,18 @@ class Cluster:
         return sum(site.machine.energy_j for site in self.sites.values())
 
     def _at(self, time_s: float, callback: Any, value: Any = None) -> None:
-        env = self.env
-        simpy.Timeout(env, max(0.0, time_s - env.now), value).callbacks.append(callback)
+        seconds = time_s - self.env.now
+        simpy.Timeout(self.env, seconds if seconds > 0.0 else 0.0, value).callbacks.append(callback)
 
     def _arrive(self, event: simpy.Event) -> None:
-        coming, now = self.coming, self.env.now
+        coming, jobs, now = self.coming, self.jobs, self.env.now
         arrival_s = coming[-1].arrival_s
         while coming and coming[-1].arrival_s == arrival_s:
             job = Job(coming.pop(), now)
             task = job.task
-            self.jobs[task.id], self.tasks[task.id], doomed = job, task, False
+            jobs[task.id], self.tasks[task.id], doomed = job, task, False
             for name in task.after:
-                parent = self.jobs[name]
+                parent = jobs[name]
                 if not parent.done:
                     parent.children.append(job)
                     job.waiting += 1
@@ -108,7 +110,7 @@ class Cluster:
             if doomed:
                 self._abandon([job])
             elif not job.waiting:
-                self.ready[job] = None
+                self.ready[job] = job.task
         if coming:
             self._at(self.began_s + coming[-1].arrival_s, self._arrive)
         self.changed = True
@@ -130,17 +132,16 @@ class Cluster:
         self.running += 1
         site.job = job
         site.start_s = now = self.env.now
-        site.readings = site.machine.read(now)
-        site.run = site.machine.run(job.work, now)
+        machine = site.machine
+        site.readings = machine.read(now)
+        site.run = machine.run(job.work, now)
         if site.run[0] != NODE_FAILED:
-            end_s = site.machine.time_s
+            end_s = machine.time_s
             seconds = end_s - now if end_s > now else 0.0
-            simpy.Timeout(self.env, seconds, site).callbacks.append(self._task_ended)
+            site.alarm.callbacks = site.on_end
+            self.env.schedule(site.alarm, NORMAL, seconds)
 
-    def _task_ended(self, event: Any) -> None:
-        self._end(event.value)
-
-    def _end(self, site: Site) -> None:
+    def _end(self, site: Site, _: simpy.Event | None = None) -> None:
         job = site.job
         assert job is not None
         self.journal.add(self.batch, job, site)
@@ -169,7 +170,7 @@ class Cluster:
                 self.downloads.send(job, child, child.site.name)
                 self._touched[child.site] = None
             elif not child.waiting and not child.abandoned:
-                self.ready[child] = None
+                self.ready[child] = child.task
 
     def _unqueue(self, job: Job) -> None:
         assert job.site is not None
@@ -183,7 +184,7 @@ class Cluster:
         self.downloads.withdraw(job)
         job.site = None
         if not job.waiting:
-            self.ready[job] = None
+            self.ready[job] = job.task
 
     def _abandon(self, jobs: list[Job]) -> None:
         """Give up on tasks and on all that depends on them."""

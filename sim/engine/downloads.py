@@ -51,16 +51,16 @@ class Downloads:
     def request(self, job: Job, target: str) -> None:
         """Start to move all of a job's inputs that exist."""
         task = job.task
-        for name, size in task.data.items():
+        for name in task.data:
             if shared := self._shared.get((name, target)):
                 shared.jobs.append(job)
                 job.downloads[shared] = None
             elif target not in self._holders[name]:
-                self._shared[name, target] = self._start([job], name, None, size, target)
-        for key, size in task.after.items():
+                self._shared[name, target] = self._start([job], name, None, task.data[name], target)
+        for key in task.after:
             parent = self._jobs[key]
             if parent.done and parent.site is not job.site:
-                self._start([job], None, parent, size, target)
+                self._start([job], None, parent, task.after[key], target)
 
     def send(self, parent: Job, job: Job, target: str) -> None:
         if parent.site is not self._sites[target]:

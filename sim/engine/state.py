@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Callable
 from math import nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import simpy
 
 from sim.physics.machine import Machine, Run
 from sim.physics.signals import Signals
@@ -48,8 +51,22 @@ class Job:
 class Site:
     """A node, its queue, and what it is running."""
 
-    __slots__ = ("job", "machine", "name", "previous", "queue", "readings", "run", "start_s")
+    __slots__ = (
+        "alarm",
+        "job",
+        "machine",
+        "name",
+        "on_end",
+        "previous",
+        "queue",
+        "readings",
+        "run",
+        "start_s",
+    )
 
+    # A node runs one task at a time, so one event, scheduled again and again, ends them all.
+    alarm: simpy.Event
+    on_end: list[Callable[[Any], None]]
     run: Run
     readings: tuple[float, float, float]  # taken as `job` was dispatched
 

@@ -84,7 +84,7 @@ class ClusterView:
 
     @property
     def ready(self) -> Sequence[Task]:
-        return [job.task for job in self._cluster.ready]
+        return [*self._cluster.ready.values()]
 
     @property
     def available(self) -> Sequence[str]:

@@ -57,12 +57,12 @@ class Chip:
         fast_end = fast * exp(-self.die_rate * seconds)
         slow_end = slow * exp(-self.board_rate * seconds)
         goal = die_goal + board_goal
-        highest = goal + (fast if fast > 0 else fast_end) + (slow if slow > 0 else slow_end)
+        highest = goal + (fast if fast > 0.0 else fast_end) + (slow if slow > 0.0 else slow_end)
         if highest >= self._throttle_rise:
             return None
         first, last = fast + slow, fast_end + slow_end
         peak = goal + (first if first > last else last)
-        if fast < 0 < slow:
+        if fast < 0.0 < slow:
             rising = -fast * self.die_rate > slow * self.board_rate
             if rising and -fast_end * self.die_rate < slow_end * self.board_rate:
                 return None

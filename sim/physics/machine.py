@@ -2,6 +2,7 @@
 
 Background load and failures come from the node's own random streams, whatever a strategy does.
 So a task's whole run can be worked out as it starts, and needs one event, at its end.
+Constants in the common path are floats, which Python compares and multiplies with floats sooner.
 """
 
 from collections.abc import Callable
@@ -39,10 +40,10 @@ class Machine:
         """`stream` gives the node's own random numbers for each purpose."""
         self.node = node
         self.chip = Chip(node.heat, ambient_c, node.throttling)
-        self.memory_bytes = node.memory_mib * MIB
+        self.memory_bytes = float(node.memory_mib * MIB)
         self._limit_bytes = (node.memory_mib + node.swap_mib) * MIB
         self._speed = node.speed * node.clock_mhz / REFERENCE_MHZ
-        self._cores = node.cores
+        self._cores = float(node.cores)
         self._idle_w, self._busy_w = node.idle_w, node.loaded_w - node.idle_w
         self.time_s = self.energy_j = self.busy_until_s = 0.0
         self.up = True
@@ -87,14 +88,14 @@ class Machine:
             self.idle_until(now)
             load, rise, memory = self._load, self._die + self._board, self._memory
         share = memory / self.memory_bytes
-        return 100 * load, self.chip.idle_c + rise, 100 * share if share < 1 else 100.0
+        return 100.0 * load, self.chip.idle_c + rise, 100.0 * share if share < 1.0 else 100.0
 
     def run(self, work: Work, now: float) -> Run:
         """Run a task from `now` until it ends, is killed, or the node fails."""
         if self.time_s < now:
             self.idle_until(now)
         self.stretches = stretches = []
-        _, left, cores, own_memory, _ = work
+        left, cores, own_memory = work.work_s, work.cores, work.memory_bytes
         if cores > self._cores:
             cores = self._cores
         stop_s, status = self.switch_s, NODE_FAILED
@@ -102,7 +103,7 @@ class Machine:
         peak = -inf
         while True:
             demand = cores / self._cores + self._load
-            load = demand if demand < 1 else 1.0
+            load = demand if demand < 1.0 else 1.0
             memory = self._memory + own_memory
             rate = self._speed * cores * load / demand
             if memory > self.memory_bytes and own_memory:
@@ -129,7 +130,7 @@ class Machine:
             left = (needed - cycles) * rate
         self.busy_until_s, idle_c = self.time_s, self.chip.idle_c
         load, rise = (busy / total, heat / total) if total > 1e-6 else (load, peak)
-        return status, self.time_s, 100 * load, idle_c + rise, idle_c + peak, peak_memory
+        return status, self.time_s, 100.0 * load, idle_c + rise, idle_c + peak, peak_memory
 
     def _spend(self, load: float, needed: float, end: float) -> tuple[float, float, float, float]:
         """Go on until `needed` cycles are done, `end`, or a change in background or throttling.

@@ -1,8 +1,9 @@
 """A tree of full-duplex links whose bandwidth is shared max-min fairly."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import simpy
 
@@ -23,7 +24,8 @@ class Link:
         self.demand = 0.0  # what its flows would take if each had its route to itself
 
 
-class Route(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Route:
     links: list[Link]
     latency_s: float
     capacity: float  # of its narrowest link, in bytes a second
@@ -84,9 +86,8 @@ class Network:
         return route
 
     def start(self, flow: Flow) -> None:
-        links, _, capacity = flow.route
-        crowded = False
-        for link in links:
+        capacity, crowded = flow.route.capacity, False
+        for link in flow.route.links:
             link.flows[flow] = None
             link.demand += capacity
             if link.demand > link.capacity:
@@ -108,15 +109,15 @@ class Network:
         return path
 
     def _send_freely(self, flow: Flow) -> None:
-        _, latency_s, flow.rate = flow.route
-        flow.free = True
-        flow.timer = timer = simpy.Timeout(self._env, flow.left / flow.rate + latency_s, flow)
+        route = flow.route
+        flow.free, flow.rate = True, route.capacity
+        flow.timer = timer = simpy.Timeout(self._env, flow.left / flow.rate + route.latency_s, flow)
         timer.callbacks.append(self._arrived)
 
     def _leave(self, flow: Flow) -> None:
         flow.free, flow.left, flow.rate = False, 0.0, 0.0
-        links, _, capacity = flow.route
-        for link in links:
+        capacity = flow.route.capacity
+        for link in flow.route.links:
             if link.demand > link.capacity:
                 self._touch(link)
             del link.flows[flow]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from itertools import starmap
 from math import inf
 from typing import Any
 
@@ -60,18 +61,16 @@ def read(path: str | os.PathLike[str]) -> nx.DiGraph:
 def work(graph: nx.DiGraph) -> list[Work]:
     """The graph's tasks, parents first. docs/simulator.md lists the attributes that are read."""
     try:
-        arrivals = read_arrivals(graph)
-        attributes = dict(graph.nodes(data=True))
-        return [_work(task, attributes[task.id], arrival_s) for task, arrival_s in arrivals]
+        return list(starmap(_work, read_arrivals(graph)))
     except InputError as error:
         source = getattr(graph, "graph", {}).get("source")
         raise TestbedError(f"{source}: {error}" if source else str(error)) from None
 
 
-def _work(task: Task, given: Mapping[str, Any], arrival_s: float) -> Work:
+def _work(task: Task, arrival_s: float, given: Mapping[str, Any]) -> Work:
     try:
         seconds = amount("seconds", given.get("seconds"))
-        memory = amount("memory_bytes", given.get("memory_bytes", 0.0))
+        memory = amount("memory_bytes", given["memory_bytes"]) if "memory_bytes" in given else 0.0
         cores = _cores(given["cores"]) if "cores" in given else 1.0
     except InputError as error:
         raise InputError(f"task {task.id!r}: {error}") from None

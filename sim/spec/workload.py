@@ -71,7 +71,9 @@ def _with_noise(work: Sequence[Work], spread: float, rng: np.random.Generator) -
     seconds = rng.gamma(spread**-2, spread**2, len(work)).tolist()
     memory = rng.gamma(_MEMORY_NOISE**-2, _MEMORY_NOISE**2, len(work)).tolist()
     return [
-        item._replace(work_s=item.work_s * longer, memory_bytes=item.memory_bytes * larger)
+        Work(
+            item.task, item.work_s * longer, item.cores, item.memory_bytes * larger, item.arrival_s
+        )
         for item, longer, larger in zip(work, seconds, memory, strict=True)
     ]
 
