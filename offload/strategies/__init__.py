@@ -7,7 +7,8 @@ from offload.strategies.protocol import Decision, NodeState, Strategy, Task, Vie
 from offload.strategies.simple import Closest, Random, RoundRobin, TimeBalanced
 
 if TYPE_CHECKING:
-    from offload.strategies.planning import Chance, Gated, Planned
+    from offload.strategies.gated import Gated
+    from offload.strategies.planning import Chance, Planned
 
 __all__ = [
     "Chance",
@@ -30,4 +31,5 @@ if not TYPE_CHECKING:
         """The strategies that plan load the compiled solvers, so they wait until they are used."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.planning"), name)
+        home = "gated" if name == "Gated" else "planning"
+        return getattr(import_module(f"{__name__}.{home}"), name)

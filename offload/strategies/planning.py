@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from offload.errors import InputError
 from offload.plans.evaluation import evaluate
 from offload.solving.solve import solve
-from offload.strategies.protocol import FELL_BACK, Decision, Task, View
-from offload.strategies.simple import Closest
-from offload.strategies.situation import draw_scenarios, draw_seed, pose
+from offload.strategies.protocol import Decision, View
+from offload.strategies.situation import draw_seed, pose
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
@@ -122,47 +118,3 @@ class Chance(Planned):
     def __init__(self, forecaster: Forecaster, **options: Any) -> None:
         super().__init__(forecaster, "search", **options)
         self.name = "chance"
-
-
-class Gated(Chance):
-    """`Chance` while the forecast is sharp, and `Closest` while it is not.
-
-    The forecast is too uncertain when, for the average task on the median node, the runtime's
-    95th percentile is more than `max_spread` times its 5th. That is checked as tasks arrive.
-    """
-
-    def __init__(self, forecaster: Forecaster, *, max_spread: float = 3.0, **options: Any) -> None:
-        super().__init__(forecaster, **options)
-        self.name = "gated"
-        self._max_spread = max_spread
-        self._judged: set[Task] = set()
-        self._trusted = True
-
-    def decide(self, view: View) -> Decision:
-        note = None
-        tasks = set(view.tasks.values())
-        if not tasks <= self._judged:
-            self._learn(view)
-            spread = self._spread(view)
-            self._trusted = spread <= self._max_spread
-            note = (
-                f"{FELL_BACK} to closest: runtime forecasts span a factor of {spread:.2f}, "
-                f"above {self._max_spread:g}"
-            )
-        self._judged = tasks
-        if self._trusted:
-            return super().decide(view)
-        decision = Closest().decide(view)
-        # What an earlier plan queued goes behind these, which may be its parents.
-        waiting = {
-            task.id: node
-            for task in view.tasks.values()
-            if any(parent in view.tasks for parent in task.after)
-            and (node := view.node_of(task.id))
-        }
-        return replace(decision, assignments={**decision.assignments, **waiting}, note=note)
-
-    def _spread(self, view: View) -> float:
-        durations = draw_scenarios(view, self.forecaster, 200).durations
-        low, high = np.log(np.quantile(np.asarray(durations), [0.05, 0.95], axis=0))
-        return float(np.exp(np.median(high - low, axis=1).mean()))

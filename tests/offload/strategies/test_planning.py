@@ -1,6 +1,7 @@
 """The strategies that plan, with a forecaster whose beliefs each test sets."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from offload import Hazard, InputError, Scenarios
@@ -21,6 +22,10 @@ class Belief:
         noise = np.random.default_rng(seed).lognormal(0, self.spread, (draws, len(tasks), 1))
         margins = np.zeros((draws, *means.shape)) + np.where(np.isin(nodes, self.hot), 1, -1)
         return Scenarios(means * noise, {"overheated": Hazard(margins)})
+
+    def score(self, records, level):
+        upper = records["size"] * np.exp(1.645 * self.spread)
+        return pd.DataFrame({"response": "seconds", "actual": records["seconds"], "upper": upper})
 
     def transfer_factors(self, draws, tasks, seed):
         return np.ones((draws, tasks))
@@ -121,6 +126,15 @@ def test_gated_falls_back_while_the_forecast_is_wide_and_says_so(spread, falls_b
     outcome = run(cluster(2), equal(4), chance(Belief(spread=spread), Gated))
     assert outcome.notes["note"].str.startswith("fell back to closest").any() == falls_back
     assert outcome.batches["promised_s"].isna().item() == falls_back
+
+
+@pytest.mark.parametrize(("slow", "promises"), [(1, 5), (3, 3)])
+def test_gated_stops_promising_once_too_many_tasks_have_run_late(slow, promises):
+    graph = sized(**{f"t{i}": (1, 2 if i < slow else 1) for i in range(10)})
+    outcome = run(cluster(2, workload={"batches": 5}), graph, chance(Belief(), Gated, effort=200))
+    assert outcome.batches["promised_s"].count() == promises
+    notes = outcome.notes["note"]
+    assert notes.str.contains("9 of the last 30 tasks outlasted").any() == (promises < 5)
 
 
 def test_a_copy_of_the_forecaster_learns_each_record_once():
