@@ -19,6 +19,9 @@ ROUNDING = 1e-9
 
 # How many standard errors below the certificate's pass mark a solver aims.
 _MARGIN = 1.3
+# A hazard that strikes each node independently flatters a plan this much more than a deadline does.
+_HAZARD_FLATTERY = 1.25
+_MOST_CELLS = 2**20  # that are read to judge that independence
 
 
 @dataclass(frozen=True)
@@ -88,9 +91,9 @@ class Goal:
                 grade = max(grade, 1 + (events > tolerated(limit.risk, len(outcome.makespan))))
         return grade, self.value_of(outcome)
 
-    def aimed(self, own: int, unseen: int, tasks: int) -> "Goal":
+    def aimed(self, seen: Problem, unseen: int) -> "Goal":
         """With each limit's aim set: low enough that a plan at it should pass on unseen draws."""
-        limits = []
+        own, limits = len(seen._draws), []
         for limit in self.limits:
             aim = tolerated(limit.risk, own)
             passing = most_events(unseen, limit.risk, self.doubt)
@@ -98,19 +101,35 @@ class Goal:
                 rate = passing / unseen
                 error = math.sqrt(rate * (1 - rate) * (1 / own + 1 / unseen))
                 rate = max(0.0, rate - _MARGIN * error)
-                if limit.deadline_s is not None:
-                    rate -= _flattery(tasks) * math.sqrt(rate * (1 - rate) / own)
+                rate -= _flattery(seen, limit) * math.sqrt(rate * (1 - rate) / own)
                 aim = min(aim, max(0, math.floor(rate * own + 0.5)))
             limits.append(replace(limit, aim=aim))
         return replace(self, limits=tuple(limits), held_out=unseen > 0)
 
 
-def _flattery(tasks: int) -> float:
-    """By about how many standard errors a search understates how often a tight deadline is missed.
+def _flattery(seen: Problem, limit: Limit) -> float:
+    """By about how many standard errors a search understates how often a tight limit is broken.
 
     The more plans it has to choose from, the better one of them fits its own draws by chance.
     """
-    return min(3.0, 0.5 * math.sqrt(max(0, tasks - 8)))
+    errors = min(3.0, 0.5 * math.sqrt(max(0, len(seen.tasks) - 8)))
+    if limit.deadline_s is not None or not errors:
+        return errors
+    margins = seen._draws.hazards[limit.name].margins
+    return errors * _HAZARD_FLATTERY * _independence(margins, limit.risk)
+
+
+def _independence(margins: Floats, risk: float) -> float:
+    """0 if a task's bad draws on safer nodes are among those on riskier ones; 1 if all are others.
+
+    Only in the second case does each node give the task another chance of being lucky.
+    """
+    draws, tasks, nodes = margins.shape
+    bad = margins[:, :: -(-draws * tasks * nodes // _MOST_CELLS)] > 0
+    bad &= bad.sum(axis=0) <= risk * draws
+    counts = bad.sum(axis=0)
+    nested = counts.max(axis=1).sum()
+    return float((bad.any(axis=2).sum() - nested) / max(counts.sum() - nested, 1))
 
 
 def tolerated(risk: float, draws: int) -> int:

@@ -35,7 +35,7 @@ class Split:
     unseen: Ints
 
     def aimed(self, goal: Goal) -> Goal:
-        return goal.aimed(len(self.own), len(self.unseen), len(self.whole.tasks))
+        return goal.aimed(self.seen, len(self.unseen))
 
     @property
     def closing_s(self) -> float:

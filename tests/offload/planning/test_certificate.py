@@ -134,3 +134,22 @@ def test_a_deadline_that_binds_usually_passes_its_check():
         result = solve(problem, objective="energy", deadline_s=deadline_s, effort=60_000)
         passed += result.certificate.holds
     assert passed >= 8
+
+
+def test_a_hazard_that_strikes_nodes_independently_is_still_held_to_its_risk():
+    """The search can pick, for each of 40 tasks, a node that was lucky in its own draws."""
+    rates = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        means = rng.lognormal(0, 0.5, (40, 1)) * np.linspace(1, 2.5, 6)
+        chances = np.array([0.015, 0.0075, 0.0025, 0.0005, 0, 0]) * rng.lognormal(0, 0.5, (40, 1))
+        problem = Problem(
+            graph_of(range(40), [(task, task + 1) for task in range(40) if task % 4 < 3]),
+            range(6),
+            means * rng.lognormal(0, 0.2, (1000, 40, 6)),
+            hazards={"heat": rng.random((1000, 40, 6)) < chances},
+        )
+        plan = solve(problem, "search", effort=20_000).plan
+        safe = [1 - chances[task, node] for node, tasks in plan.sequences.items() for task in tasks]
+        rates.append(1 - np.prod(safe))
+    assert 0.01 < np.mean(rates) < 0.05

@@ -36,7 +36,7 @@ def followable(problem, order, node):
 def test_annealings_running_figures_equal_a_full_recount(seed, draws, objective, slopes):
     problem = random_problem(seed, 14, 3, draws, slopes=slopes)
     limits = read_limits(problem, 0.3, None, None, {"some": Deadline(problem.tasks[:3], 40.0)})
-    goal = Goal(objective, 0.3, 0.95, limits).aimed(draws, 0, 14)
+    goal = Goal(objective, 0.3, 0.95, limits).aimed(problem, 0)
     packed = pack_blocks(problem, goal), pack_rules(problem, goal, exact=False)
     chain = Annealer(problem._structure, *packed, np.random.default_rng(seed))
     chain.adopt(heft(estimate(problem)))
