@@ -14,6 +14,7 @@ from experiments.report.page import Grid, Section
 from experiments.runner.findings import Plate, figure_text
 
 ERRORS = {name: MEASURES[name] for name in ("rmse_normal", "rmse_poisson", "misclassification")}
+_TOPICS = "CPU and temperature", "throughput", "the flags"
 _PREDICTORS = dict(
     zip(PREDICTORS, ("the paper's predictors", "previous responses added"), strict=True)
 )
@@ -38,15 +39,20 @@ _SOURCES = {
 def answer(summary: pd.DataFrame, source: str) -> str:
     sentences = []
     for predictors, own in summary.groupby("predictors", sort=False):
-        bests = []
-        for measure, title in ERRORS.items():
-            means = own[own["measure"] == measure].set_index("method")["mean"]
-            best = list(means.index[means == means.min()])
-            shown = best if OURS in best or OURS not in means else [*best, OURS]
-            figures_of = ", ".join(f"{method} {figure_text(means[method])}" for method in shown)
-            bests.append(f"{title}: {figures_of}")
-        sentences.append(f"With {_PREDICTORS[predictors]}, {'; '.join(bests)}.")
-    return f"The lowest errors on {source} data, and {OURS}'s. {' '.join(sentences)}"
+        bests = [
+            f"{topic} is {_best(own[own['measure'] == measure].set_index('method')['mean'])}"
+            for measure, topic in zip(ERRORS, _TOPICS, strict=True)
+        ]
+        sentences.append(f"With {_PREDICTORS[predictors]}, the best for {'; for '.join(bests)}.")
+    return f"These are mean errors on {source} data. {' '.join(sentences)}"
+
+
+def _best(means: pd.Series) -> str:
+    """The methods with the lowest error, and ours beside them if it is not one."""
+    best = list(means.index[means == means.min()])
+    behind = OURS in means and OURS not in best
+    ours = f", against {figure_text(means[OURS])} for {OURS}" if behind else ""
+    return f"{' and '.join(best)} ({figure_text(means.min())}{ours})"
 
 
 def _arm(method: str, predictors: str) -> str:

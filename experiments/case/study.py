@@ -11,13 +11,12 @@ from experiments.case.cells import LAST_VALUE, Job
 from experiments.case.series import FAMILIES, PREDICTORS, RESPONSES, Series
 from experiments.numerical.losses import prediction_losses
 from experiments.runner import Runner
-from experiments.runner.findings import Findings, failures, mean_and_error
+from experiments.runner.findings import Findings, failures, labelled, mean_and_error
 
 _CELL = ["predictors", "method", "node"]
 
 
 def run(job: Job, methods: Sequence[str], source: str, runner: Runner) -> Findings:
-    """`source` is "simulated" or "measured", and heads every table."""
     cells = [
         dict(zip(_CELL, (predictors, method, node), strict=True))
         for predictors in PREDICTORS
@@ -43,9 +42,7 @@ def run(job: Job, methods: Sequence[str], source: str, runner: Runner) -> Findin
         "dependence": pd.DataFrame(dependence),
         "timings": pd.DataFrame(timings),
     }
-    tables = {name: table for name, table in tables.items() if len(table)}
-    for table in tables.values():
-        table.insert(0, "source", source)
+    tables = labelled(tables, source)
     return Findings(
         f"The case study, on {source} data",
         page.answer(tables["summary"], source),

@@ -2,8 +2,12 @@
 
 import importlib
 import pkgutil
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 import typer
@@ -33,9 +37,22 @@ app.add_typer(_group(studies, "Run a study."), name="study")
 app.add_typer(_group(benches, "Measure speed beside a peer's."), name="bench")
 
 
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """Let SIGTERM unwind as Ctrl-C does, which ends workers and removes unfinished files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake exits 2 with one line and no traceback."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _tidy_on_termination():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:
             app(arguments, prog_name="fogcast")

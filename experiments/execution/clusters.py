@@ -1,6 +1,5 @@
-"""A Dask client: of a cluster that is running, or of a local one with unequal workers."""
+"""A local Dask cluster with unequal workers."""
 
-import asyncio
 import os
 import subprocess
 import sys
@@ -11,38 +10,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from offload import InputError
-from offload.execution.errors import ExecutionError
+from experiments.scheduler import CONNECT_S, connect
+from offload.execution.errors import ExecutionError, import_dask
 
 SLOWDOWN = "FOGCAST_SLOWDOWN"  # the variable that tells a worker's tasks how slow it is
-_CONNECT_S = 5
 _START_S = 120
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def connect(address: str, timeout_s: float = _CONNECT_S, security: Any = None) -> Any:
-    """A client, or an error within seconds. TLS follows Dask's configuration by default."""
-    distributed = _dask()
-
-    async def knock() -> None:
-        settings = security.get_connection_args("client")
-        try:
-            connecting = distributed.comm.connect(address, timeout_s, **settings)
-            (await asyncio.wait_for(connecting, timeout_s + 1)).abort()
-        except TimeoutError:
-            raise OSError(f"no greeting after {timeout_s:g} s") from None
-
-    try:
-        security = security or distributed.Security()
-        # A client that fails on anything but the network itself hangs when it is collected.
-        asyncio.run(knock())
-        # It keeps Dask's own patience: a scheduler is deaf while it imports a task's libraries.
-        return distributed.Client(address, security=security, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}); "
-            "give the address that `dask scheduler` printed, and set up TLS if it uses that"
-        ) from None
 
 
 class LocalCluster:
@@ -55,9 +28,9 @@ class LocalCluster:
         self.address = self.scheduler.stdout.readline().decode().strip()
         if not self.address:
             raise self._failure("scheduler")
-        security = _dask().Security(require_encryption=False)
+        security = import_dask().Security(require_encryption=False)
         self.client = connect(self.address, _START_S, security)
-        stack.callback(self.client.close, timeout=_CONNECT_S)
+        stack.callback(self.client.close, timeout=CONNECT_S)
         self.workers: dict[str, subprocess.Popen[bytes]] = {}
 
     def add(self, slowdowns: Mapping[str, float]) -> None:
@@ -95,7 +68,7 @@ class LocalCluster:
 @contextmanager
 def local_cluster(slowdowns: Mapping[str, float]) -> Iterator[LocalCluster]:
     """Every process has ended by the time that the block is left."""
-    _dask()
+    import_dask()
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fogcast-"))
         cluster = LocalCluster(Path(folder), stack)
@@ -107,11 +80,3 @@ def names(client: Any) -> dict[str, str]:
     """The workers' names, by address."""
     workers = client.sync(client.scheduler.identity)["workers"]
     return {address: str(worker["name"]) for address, worker in workers.items()}
-
-
-def _dask() -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("real workers need Dask; install fogcast's `dask` extra") from None
-    return distributed

@@ -13,9 +13,9 @@ from typing import Any
 import joblib
 
 from experiments.runner.isolation import Ended, Job, attempt, describe
-from offload import InputError
+from experiments.scheduler import connect
+from offload.execution.errors import import_dask
 
-_CONNECT_S = 5
 _DIED = "its worker process died, perhaps for want of memory"
 _installed: list[Job] = []  # in a worker process, the job that its cells belong to
 
@@ -72,15 +72,8 @@ def _attempt_installed(index: int, cell: Any) -> Ended:
 
 
 def on_dask(job: Job, cells: Mapping[int, Any], scheduler: str) -> Iterator[Ended]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install fogcast's `dask` extra") from None
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
+    distributed = import_dask()
+    with connect(scheduler) as client:
         if not client.nthreads():
             warnings.warn(f"{scheduler} has no workers; waiting for one to join", stacklevel=1)
         with warnings.catch_warnings():

@@ -96,6 +96,15 @@ def abridge(lines: Sequence[str]) -> str:
     return "\n".join([*lines[:_SHOWN_FAILURES], *[f"and {hidden} more"] * (hidden > 0)])
 
 
+def labelled(tables: Mapping[str, pd.DataFrame], source: str) -> dict[str, pd.DataFrame]:
+    """The tables that have rows, each headed by `source`: "simulated" or "measured"."""
+    return {
+        name: table.assign(source=source)[["source", *table]]
+        for name, table in tables.items()
+        if len(table)
+    }
+
+
 def mean_and_error(values: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """The `mean`, standard error `se` and `count` of the column `value`, for each set of keys."""
     grouped = values.groupby(keys, sort=False)["value"]

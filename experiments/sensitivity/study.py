@@ -4,7 +4,7 @@ import pandas as pd
 from scipy import stats
 
 from experiments.runner import Runner
-from experiments.runner.findings import Findings, failures, mean_and_error
+from experiments.runner.findings import Findings, failures, labelled, mean_and_error
 from experiments.sensitivity import page
 from experiments.sensitivity.cells import Job
 from experiments.sensitivity.design import DESIGNS, FACTORS, levels
@@ -32,8 +32,7 @@ def run(job: Job, source: str, runner: Runner) -> Findings:
         "folds": folds,
         "timings": pd.DataFrame({**c, "seconds": r["seconds"]} for c, r in finished.results),
     }
-    for table in tables.values():
-        table.insert(0, "source", source)
+    tables = labelled(tables, source)
     return Findings(
         f"The sensitivity study, on {source} data",
         page.answer(tables["summary"], source),

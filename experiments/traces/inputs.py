@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from experiments.traces.arguments import blaming
-from offload.errors import InputError
+from offload.errors import InputError, blaming
 from offload.formats.cluster import parse_nodes
 from offload.formats.tasks import Tasks, read_node_table, read_tasks, read_timed_tasks
 from offload.formats.workflows import detect_format, read_workflow

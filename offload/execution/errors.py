@@ -1,7 +1,9 @@
-"""The error for a run that cannot go on."""
+"""What stops a run: a failure on the cluster, or the lack of Dask."""
 
 from collections.abc import Hashable
 from typing import Any
+
+from offload.errors import InputError
 
 
 class ExecutionError(RuntimeError):
@@ -15,3 +17,12 @@ class ExecutionError(RuntimeError):
         self.task = task
         self.records: Any = None
         self.outputs: dict[Hashable, Any] = {}
+
+
+def import_dask() -> Any:
+    """The `distributed` package, which is an extra."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("this needs Dask; install fogcast's `dask` extra") from None
+    return distributed

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from offload.errors import InputError
-from offload.execution.errors import ExecutionError
+from offload.execution.errors import ExecutionError, import_dask
 from offload.plans.plan import Plan
 from offload.problems.arrays import check_amount, check_count
 from offload.strategies.rules import name_of
@@ -117,11 +117,7 @@ def execute(
 
 
 def _check_client(client: Any) -> None:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("execute needs Dask; install fogcast's `dask` extra") from None
-    if not isinstance(client, Client):
+    if not isinstance(client, import_dask().Client):
         raise InputError(f"client must be a distributed.Client, not {client!r:.60}")
     if client.asynchronous:
         raise InputError("execute blocks, so it needs a client that is not asynchronous")

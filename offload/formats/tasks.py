@@ -23,7 +23,7 @@ from offload.formats.tables.columns import category_column, predictor_column
 from offload.formats.tables.layout import key
 from offload.formats.workflows.workflow import Workflow, task_graph
 
-_AFTER = ("after", "parents", "depends_on", "dependencies", "predecessors")
+AFTER = ("after", "parents", "depends_on", "dependencies", "predecessors")
 _NEEDED = "The model learned from it: add it, or fit again with --ignore {}."
 
 
@@ -65,7 +65,7 @@ def read_tasks(
         values[name] = numeric_column(table, header, unit=unit)
         if name.endswith("_bytes") and (values[name] < 0).any():
             raise table.error(int(np.argmax(values[name] < 0)), header, "a size cannot be negative")
-    graph = task_graph(table.source, values["task"], _edges(table, values["task"]))
+    graph = task_graph(table.source, values["task"], read_edges(table, values["task"]))
     return Tasks(pd.DataFrame(values), graph)
 
 
@@ -80,7 +80,7 @@ def read_timed_tasks(path: str | os.PathLike[str], decimal: str | None = None) -
     seconds = numeric_column(table, header, measure="time")
     if not (valid := seconds >= 0).all():
         raise table.error(int(np.argmin(valid)), header, "write a runtime of 0 or more")
-    graph = task_graph(table.source, tasks, _edges(table, tasks))
+    graph = task_graph(table.source, tasks, read_edges(table, tasks))
     return Workflow(table.source, graph, pd.DataFrame({"task": tasks, "seconds": seconds}))
 
 
@@ -127,11 +127,12 @@ def _check_distinct(table: Table, header: str) -> None:
         raise table.error(position, header, f"{name!r} stands in an earlier row too; rename one")
 
 
-def _edges(table: Table, tasks: list[str]) -> list[tuple[str, str]]:
-    if (header := next(filter(None, map(table.find, _AFTER)), None)) is None:
+def read_edges(table: Table, tasks: list[str]) -> list[tuple[str, str]]:
+    """(parent, task) for each id in the column `after`, or in one that means the same."""
+    if (header := next(filter(None, map(table.find, AFTER)), None)) is None:
         # Without its edges a plan would be wrong, and look right.
         for other in table.columns:
-            if difflib.get_close_matches(key(other), [key(name) for name in _AFTER], cutoff=0.8):
+            if difflib.get_close_matches(key(other), [key(name) for name in AFTER], cutoff=0.8):
                 warnings.warn(
                     f"{table.source}: no task waits for another; "
                     f"if column {other!r} says which do, call it 'after'",

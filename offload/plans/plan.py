@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from offload.errors import InputError
+from offload.errors import InputError, blaming
 from offload.plans.storage import read_sequences, write_sequences
 
 
@@ -48,7 +48,5 @@ class Plan:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Plan":
         sequences = read_sequences(path)
-        try:
+        with blaming(os.fspath(path)):
             return cls(sequences)
-        except InputError as error:
-            raise InputError(f"{os.fspath(path)}: {error}") from error

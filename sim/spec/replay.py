@@ -11,6 +11,7 @@ import networkx as nx
 from offload.errors import InputError
 from offload.formats.tables import numeric_column, read_table, text_column
 from offload.formats.tables.columns import predictor_column
+from offload.formats.tasks import AFTER, read_edges
 from offload.records import RESERVED
 from offload.strategies import Task
 from offload.strategies.graphs import amount, read_arrivals
@@ -29,12 +30,12 @@ def read(path: str | os.PathLike[str]) -> nx.DiGraph:
     if not tasks:
         raise TestbedError(f"{path} has no tasks")
     columns: dict[str, list[Any]] = {"seconds": numeric_column(table, "seconds").tolist()}
-    for name in (*_NUMBERS, *_TEXTS, "after"):
+    for name in (*_NUMBERS, *_TEXTS):
         if table.find(name) is not None:
             columns[name] = list(
                 numeric_column(table, name) if name in _NUMBERS else text_column(table, name)
             )
-    taken = {table.find(name) for name in (*columns, *RESERVED)}
+    taken = {table.find(name) for name in (*columns, *AFTER, *RESERVED)}
     others = {
         name: predictor_column(table, name).tolist() for name in table.cells if name not in taken
     }
@@ -50,11 +51,7 @@ def read(path: str | os.PathLike[str]) -> nx.DiGraph:
             raise TestbedError(f"{path}, row {row}: task {task!r} needs a value for 'seconds'")
         predictors = {name: column[index] for name, column in others.items()}
         graph.add_node(task, **given, predictors=predictors)
-    for row, task in zip(table.cells.index, tasks, strict=True):
-        for parent in graph.nodes[task].pop("after", "").split():
-            if parent not in graph:
-                raise TestbedError(f"{path}, row {row}: `after` names {parent!r}, which is no task")
-            graph.add_edge(parent, task)
+    graph.add_edges_from(read_edges(table, tasks))
     return graph
 
 

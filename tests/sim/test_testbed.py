@@ -112,11 +112,18 @@ def test_arrivals_and_runtimes_replay_from_a_table(tmp_path):
     assert records.index.tolist() == ["01", "02"]
 
 
+def test_a_replay_reads_its_edges_as_a_plan_does(tmp_path):
+    text = 'task,seconds,parents\nload a,1,-\nload b,2,\nfit,1,"load a, load b"\n'
+    records = by_task(replay(tmp_path, text))
+    assert records.loc["fit", "ready_s"] == records.loc["load b", "end_s"] > 0
+    assert "parents" not in records
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("task,seconds\na,1\na,2\n", "row 3: every task needs an id of its own"),
-        ("task,seconds,after\na,1,b\n", "row 2: `after` names 'b'"),
+        ("task,seconds,after\na,1,b\n", "row 2, column 'after': there is no task 'b'"),
         ("task,seconds,after\na,1,b\nb,1,a\n", "cycle: 'a' → 'b' → 'a'"),
         ("task,seconds\na,-1\n", "task 'a': seconds must be a number, 0 or more"),
         ("task,seconds\na,soon\nb,1\n", "row 2, column 'seconds'"),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import options, output
+from experiments.cli import arguments, options, output
 
 
 def _column(what: str) -> typer.models.OptionInfo:
@@ -32,7 +32,7 @@ def command(
     ambient: Annotated[float, typer.Option(help="The room's °C during the log.")] = 25.0,
     board: Annotated[str, typer.Option(help="pi3b or pi3b+: how the chip throttles.")] = "pi3b",
     name: Annotated[str | None, typer.Option(help="The node's; by default the log's.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
+    decimal: arguments.Decimal = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit the heat model to a log, and print the node's TOML.
@@ -44,20 +44,17 @@ def command(
     import numpy as np
 
     import sim
-    from offload import InputError
+    from offload.errors import blaming
     from offload.formats.tables import write_table
     from sim.spec.heat_log import read_heat_log
 
-    if curve is not None and curve.resolve() == log.resolve():
-        raise InputError(f"--curve would overwrite {log}; name another file")
+    arguments.check_not_an_input("--curve", curve, [log])
     rows = read_heat_log(log, time, load, temperature, decimal)
     times, loads, measured = rows.to_numpy().T
     held = np.arange(len(rows)) >= (1 - hold_out) * len(rows)
     seen = np.where(held, np.nan, measured)
-    try:
+    with blaming(log):
         fit = sim.calibrate(times, loads, seen, board=board, ambient_c=ambient)
-    except InputError as error:
-        raise InputError(f"{log}: {error}") from None
     if curve is not None:
         write_table(rows.assign(simulated_c=fit.simulated_c), curve)
     heat = {key: float(f"{value:.4g}") for key, value in fit.heat.model_dump().items()}

@@ -58,6 +58,7 @@ def command(
 
     from experiments.comparison import catalogue
     from experiments.execution import clusters
+    from experiments.scheduler import connect
     from offload import InputError
     from offload.execution.errors import ExecutionError
     from offload.problems.arrays import check_probability
@@ -82,7 +83,7 @@ def command(
                 output.say(f"Starting local workers, slowed on purpose: {slower}")
                 client = stack.enter_context(clusters.local_cluster(slowdowns)).client
             else:
-                client = clusters.connect(scheduler)
+                client = connect(scheduler)
                 stack.callback(client.close)
             from experiments.execution.trial import Trial
             from experiments.execution.workload import Size

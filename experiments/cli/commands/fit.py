@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from experiments.cli import options, output
+from experiments.cli import arguments, options, output
 from experiments.progress import PERCENT, in_percent
-from experiments.traces import arguments
 
 if TYPE_CHECKING:
     from offload import Forecaster
@@ -72,6 +71,7 @@ def command(
     """
     from experiments.traces import wording
     from offload import Forecaster
+    from offload.errors import blaming
     from offload.formats.logs import LogOptions, read_logs
     from offload.formats.logs.rows import is_censored
     from offload.formats.tasks import read_node_table
@@ -93,12 +93,12 @@ def command(
     forecaster = Forecaster(seed, draws=draws, max_rows=max_rows, responses=log.named("response"))
     forecaster.log_options = reading
     with (
-        arguments.blaming(logs[0]),
+        blaming(logs[0]),
         output.progress(f"Learning from {len(log.records):,} rows", PERCENT) as advance,
     ):
         forecaster.fit(log.records, in_percent(advance))
     if scores is not None:
-        with arguments.blaming(node_table):
+        with blaming(node_table):
             forecaster.use_node_table(scores)
     forecaster.save(out)
     trial = None

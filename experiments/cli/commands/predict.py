@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import options, output
-from experiments.traces import arguments
+from experiments.cli import arguments, options, output
 
 _SHOWN_ROWS = 40
 

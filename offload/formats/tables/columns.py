@@ -40,8 +40,8 @@ def numeric_column(
     if mark is None:
         raise refuse(
             next(index for index, text in enumerate(texts) if _GROUPED.match(text)),
-            "may have a decimal mark or a thousands separator; "
-            "state the decimal mark (--decimal . or --decimal ,)",
+            "may have a decimal mark or a thousands separator; leave no doubt, as 1234 and 1.2340 "
+            "do, or give --decimal . or --decimal , if the command has that option",
         )
     measure = unit.measure if unit else measure
     values = np.full(len(texts), np.nan)

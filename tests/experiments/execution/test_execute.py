@@ -77,8 +77,10 @@ def test_the_whole_job_on_the_loopback_address_only(tmp_path, fogcast):
     assert not any(map(psutil.pid_exists, used["pid"].unique().tolist()))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_no_process_outlives_the_command(stop, tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_no_process_outlives_the_command(stop, tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
     process = start("--slowdown", "1", "--training", "1000", "--out", tmp_path)
     path = tmp_path / "records.csv"
     try:
@@ -102,7 +104,8 @@ def test_no_process_outlives_the_command(stop, tmp_path):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     assert len(children) == 2
-    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert process.returncode == (-stop if stop == signal.SIGKILL else 130)
+    assert any(scratch.glob("fogcast-*")) == (stop == signal.SIGKILL)
     assert "Traceback" not in said
     assert pd.read_csv(path)["seconds"].notna().all()
 

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 import offload
-from experiments.execution.clusters import connect, local_cluster
+from experiments.execution.clusters import local_cluster
+from experiments.scheduler import connect
 from offload import Decision, ExecutionError, InputError, Plan, execute, strategies
 
 

@@ -1,7 +1,6 @@
 """Options of the commands that read users' files. This module loads nothing heavy."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -36,12 +35,3 @@ def check_not_an_input(option: str, out: Path | None, inputs: Iterable[Path | No
     for path in inputs:
         if out and path and path.resolve() == out.resolve():
             raise InputError(f"{option} would overwrite {path}; name another file")
-
-
-@contextmanager
-def blaming(path: Path | None) -> Iterator[None]:
-    """Name the file in an error from code that sees only its contents."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
