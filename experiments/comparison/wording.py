@@ -67,7 +67,14 @@ def verdict(table: pd.DataFrame, summary: pd.DataFrame) -> str:
         words += f", against {number(rival[P95])} s for {names[_arm(rival)]}"
         if not gaps.loc[P95, "upper"] < 0:
             words += ", a gap that may be luck"
-    return f"{words}. {_hazards(best)}"
+    words = f"{words}. {_hazards(best)}"
+    coolest = min(others, key=lambda row: row["any_overheated"])
+    if coolest["any_overheated_upper"] < best["any_overheated_lower"]:
+        words += (
+            f" Overheating was rarest for {names[_arm(coolest)]}: {coolest['any_overheated']:.0%} "
+            f"of batches, with a 95th percentile of {number(coolest[P95])} s."
+        )
+    return words
 
 
 def promise(table: pd.DataFrame, summary: pd.DataFrame, risk: float) -> str:

@@ -73,6 +73,16 @@ def test_the_verdict_says_when_a_gap_may_be_luck(shift, unsure):
     assert ("may be luck" in wording.verdict(table, summarise(table))) == unsure
 
 
+@pytest.mark.parametrize(("hot_batches", "named"), [(2, True), (45, False), (90, False)])
+def test_the_verdict_names_a_slower_strategy_that_is_clearly_cooler(hot_batches, named):
+    fast = arm("x", np.full(100, 20.0), overheated=np.arange(100) < 50)
+    slow = arm("y", np.full(100, 21.0), overheated=np.arange(100) < hot_batches)
+    table = pd.concat([fast, slow])
+    words = wording.verdict(table, summarise(table))
+    assert ("rarest" in words) == named
+    assert ("for y: 2% of batches, with a 95th percentile of 21.0 s" in words) == named
+
+
 def test_accuracy_by_hand():
     past = pd.DataFrame({"kind": "k", "node": "a", "seconds": [2.0, 4.0, 99.0]})
     past["status"] = ["completed", "completed", "node_failed"]
