@@ -18,6 +18,7 @@ from offload.errors import InputError
 from offload.formats import limits
 from offload.formats.tables.layout import find_layout, key, split
 from offload.formats.tables.table import Table
+from offload.formats.tables.totals import without_totals
 from offload.formats.text import decode, read_bytes
 
 # A spreadsheet runs a cell that starts with one of these signs. An apostrophe in front stops it,
@@ -31,7 +32,7 @@ def read_table(
 ) -> Table:
     """Read a table as text, whatever its encoding and delimiter.
 
-    Rows above the header, empty rows and repeats of the header or of a column are dropped.
+    Rows above the header, empty rows, totals and repeats of the header or of a column are dropped.
     `expect` names likely columns, which helps to find the header; `decimal` is "." or ",".
     """
     source = os.fspath(path)
@@ -46,7 +47,7 @@ def read_table(
     with _long_fields():
         delimiter, above = find_layout(text, expect)
         header, body = _delimited(text, delimiter, above, source)
-    return Table(source, _name_columns(header, body, source), delimiter, decimal)
+    return without_totals(Table(source, _name_columns(header, body, source), delimiter, decimal))
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -223,3 +223,23 @@ def test_a_damaged_table_is_read_or_refused_in_words(saved, at, cut, junk):
         assert "log.csv" in str(error)
     else:
         assert (records["seconds"] > 0).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "task,seconds,after\na,1.5,\nb,2.25,a\nTotal,3.75,\n",
+        "task;seconds;after\na;1,5;\nb;2,25;a\nGrand total:;3,75;\n",
+        "task,seconds,after\na,30s,\nb,45s,a\nSUM,1m 15s,\n",
+    ],
+)
+def test_a_row_of_totals_is_left_out_with_a_warning(tmp_path, text):
+    (tmp_path / "tasks.csv").write_text(text)
+    with pytest.warns(UserWarning, match="row 4: left out"):
+        assert text_column(read_table(tmp_path / "tasks.csv"), "task") == ["a", "b"]
+
+
+@pytest.mark.parametrize("last", ["sum,3.75,a b", "total,9,", "total,,", "c,3.75,"])
+def test_a_task_that_only_looks_like_a_total_is_kept(tmp_path, last):
+    (tmp_path / "tasks.csv").write_text(f"task,seconds,after\na,1.5,\nb,2.25,a\n{last}\n")
+    assert len(read_table(tmp_path / "tasks.csv")) == 3
