@@ -57,6 +57,10 @@ def sections(tables: Mapping[str, pd.DataFrame], job: Job) -> list[Section]:
                 f"{job.sweeps.burn_in:,} are burn-in. Lower is better for every measure. The "
                 "true parameters' errors are what no method can beat but by luck.",
                 overview(summary),
+                "B holds the coefficients, and Ω is the responses' precision matrix. L is the root "
+                "mean square error of their entries, and FSL the share wrongly kept or dropped. On "
+                "the test rows, RMSE(N) is the error of the normal responses, RMSE(P) that of the "
+                "counts, and ME the share of wrong flags.",
                 "The paper does not give its predictors' variance or its coefficients' range, so "
                 "ours are guesses, and a gap from the paper may lie in the data, not the method.",
             ],
@@ -112,7 +116,8 @@ def _block(n: int, b: int, replicates: pd.DataFrame, summary: pd.DataFrame) -> S
         title,
         [
             Plate(figures.box_plots(replicates, summary), caption, f"boxes-n{n}-B{b}"),
-            f"Means (standard errors). A star marks one over {_FAR} of them from the paper's.",
+            "Means, with standard errors in parentheses. A star marks a mean that is more than "
+            f"{_FAR} standard errors from the paper's.",
             Grid(["", *(named("Ω", scenario) for scenario in scenarios)], rows),
         ],
     )
