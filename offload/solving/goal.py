@@ -128,8 +128,8 @@ def _independence(margins: Floats, risk: float) -> float:
     bad = margins[:, :: -(-draws * tasks * nodes // _MOST_CELLS)] > 0
     bad &= bad.sum(axis=0) <= risk * draws
     counts = bad.sum(axis=0)
-    nested = counts.max(axis=1).sum()
-    return float((bad.any(axis=2).sum() - nested) / max(counts.sum() - nested, 1))
+    nested = int(counts.max(axis=1).sum())
+    return (int(bad.any(axis=2).sum()) - nested) / max(int(counts.sum()) - nested, 1)
 
 
 def tolerated(risk: float, draws: int) -> int:
