@@ -14,7 +14,11 @@ from experiments.report.page import Grid, Section
 from experiments.runner.findings import Plate, figure_text
 
 ERRORS = {name: MEASURES[name] for name in ("rmse_normal", "rmse_poisson", "misclassification")}
-_TOPICS = "CPU and temperature", "throughput", "the flags"
+TOPICS = dict(zip(ERRORS, ("CPU and temperature", "throughput", "the flags"), strict=True))
+LEGEND = (
+    "RMSE(N) is the root mean square error of CPU and temperature, RMSE(P) that of throughput, and "
+    "ME the share of wrong flags."
+)
 _PREDICTORS = dict(
     zip(PREDICTORS, ("the paper's predictors", "previous responses added"), strict=True)
 )
@@ -41,7 +45,7 @@ def answer(summary: pd.DataFrame, source: str) -> str:
     for predictors, own in summary.groupby("predictors", sort=False):
         bests = [
             f"{topic} is {_best(own[own['measure'] == measure].set_index('method')['mean'])}"
-            for measure, topic in zip(ERRORS, _TOPICS, strict=True)
+            for measure, topic in TOPICS.items()
         ]
         sentences.append(f"With {_PREDICTORS[predictors]}, the best for {'; for '.join(bests)}.")
     return f"These are mean errors on {source} data. {' '.join(sentences)}"
@@ -85,6 +89,7 @@ def sections(tables: Mapping[str, pd.DataFrame], job: Job, source: str) -> list[
                 "“+ previous” adds that sample's responses to the predictors. These are "
                 "means over the nodes, with standard errors.",
                 overview(tables["summary"]),
+                LEGEND,
                 "The paper's figures come from its own testbed, whose data is not public. Only "
                 "the order of the methods can be compared with ours, not the size of the errors.",
                 Grid(["in the paper", *ERRORS.values()], paper),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.case.page import ERRORS
+from experiments.case.page import ERRORS, LEGEND, TOPICS
 from experiments.report.page import Grid, Section
 from experiments.report.style import COLOURS, GREY, new_figure
 from experiments.runner.findings import Plate, figure_text
@@ -19,14 +19,21 @@ _PAPER_RANGES = dict(zip(ERRORS, ((0.510, 0.529), (10.141, 10.521), (0.050, 0.05
 
 
 def answer(summary: pd.DataFrame, source: str) -> str:
-    ranges = []
+    ranges, moved = [], []
     for measure, own in summary.groupby("measure", sort=False):
         low, high = own["mean"].min(), own["mean"].max()
-        ranges.append(
-            f"{ERRORS[measure]} runs from {figure_text(low)} to {figure_text(high)} (the standard "
-            f"error of one is about {figure_text(own['se'].median())})"
-        )
-    return f"Over the {len(DESIGNS)} priors, on {source} data, {', '.join(ranges)}."
+        ranges.append(f"{figure_text(low)} to {figure_text(high)} for {TOPICS[measure]}")
+        if high - low > own["se"].median():
+            moved.append(TOPICS[measure])
+    verdict = (
+        f"The prior moves the error by more than a standard error for {', and for '.join(moved)}."
+        if moved
+        else "The prior hardly matters: it moves no error by more than a standard error."
+    )
+    return (
+        f"{verdict} Over the {len(DESIGNS)} priors, on {source} data, the mean errors run from "
+        f"{', from '.join(ranges)}."
+    )
 
 
 def _percent(effects: pd.DataFrame) -> pd.DataFrame:
@@ -66,6 +73,7 @@ def sections(tables: Mapping[str, pd.DataFrame], job: Job, source: str) -> list[
                 Grid(
                     ["factor", "level 1", "level 2"], [[_SYMBOLS[f], *FACTORS[f]] for f in FACTORS]
                 ),
+                LEGEND,
                 "The paper's errors come from other data, so only the spreads can be compared.",
                 Grid(["lowest to highest", f"here ({source})", "in the paper"], spreads),
             ],

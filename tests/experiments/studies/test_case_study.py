@@ -11,6 +11,7 @@ from experiments.case.simulated import from_records
 from experiments.runner import Runner
 from experiments.sensitivity import cells as folds
 from experiments.sensitivity.design import DESIGNS, levels, priors
+from experiments.sensitivity.page import answer
 from experiments.sensitivity.study import main_effects
 from offload import InputError
 from offload.records import PREVIOUS
@@ -174,3 +175,21 @@ def test_a_planted_effect_of_one_prior_is_found():
     )
     found = main_effects(table.assign(value=10 * table["fold"] + 0.5 * table["a5_a6"]))
     assert list(found["effect"]) == list(found["lower"]) == [0, 0, 0.5, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("highest", "verdict"),
+    [
+        (20.9, "The prior hardly matters"),
+        (21.1, "The prior moves the error by more than a standard error for throughput."),
+    ],
+)
+def test_the_sensitivity_verdict_weighs_the_spread_against_the_standard_error(highest, verdict):
+    summary = pd.DataFrame(
+        {
+            "measure": ["rmse_poisson"] * 2 + ["misclassification"] * 2,
+            "mean": [20.0, highest, 0.0, 0.0],
+            "se": [1.0, 1.0, 0.0, 0.0],
+        }
+    )
+    assert answer(summary, "simulated").startswith(verdict)
