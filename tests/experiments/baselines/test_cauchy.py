@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor
+from glum import GeneralizedLinearRegressor
+from sklearn.linear_model import LinearRegression, PoissonRegressor
 
 from experiments.baselines import Sample
 from experiments.baselines.cauchy import find_mode, fit_cauchy, prior_scales
@@ -27,7 +28,8 @@ def test_with_many_rows_it_is_maximum_likelihood():
         ]
     )
     fit = fit_cauchy(Sample(X, Y, ["normal", "poisson", "bernoulli"], np.zeros(3)), rng)
-    peers = LinearRegression(), PoissonRegressor(alpha=0, tol=1e-8), LogisticRegression(C=1e9)
+    logistic = GeneralizedLinearRegressor(family="binomial", alpha=0)
+    peers = LinearRegression(), PoissonRegressor(alpha=0, tol=1e-8), logistic
     expected = [peer.fit(X, y).coef_.ravel() for peer, y in zip(peers, Y.T, strict=True)]
     np.testing.assert_allclose(fit.coef, expected, atol=1e-3)
     assert fit.selected[:, :2].all()

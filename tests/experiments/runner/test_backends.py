@@ -5,6 +5,7 @@ import socket
 import threading
 import warnings
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
@@ -100,7 +101,7 @@ def test_cells_that_overlap_on_threads_keep_their_own_warnings():
 
 def test_a_scheduler_that_does_not_answer_is_a_users_mistake(jobs, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(backends, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(backends, "connect", partial(backends.connect, timeout_s=0.2))
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
