@@ -16,6 +16,7 @@ from offload.forecast.arrays import Floats
 from offload.forecast.backtest import Backtest, hold_out
 from offload.forecast.drawing.joint import draw_scenarios
 from offload.forecast.drawing.marginal import STATISTICS, summarise
+from offload.forecast.features.predictors import steady_columns
 from offload.forecast.features.schema import labels, require
 from offload.forecast.learned import Learned, Query
 from offload.forecast.notices import ForecastWarning, point_out
@@ -77,7 +78,8 @@ class Forecaster:
             new = new.assign(run="update")
         records = thinned(pd.concat([self._records, new], ignore_index=True), self._max_rows)
         encoder = training.still_fits(self._state.encoder, records)
-        if encoder is None or self._sampler.amounts is None:
+        woke = steady_columns(self._records) - steady_columns(records)
+        if encoder is None or woke or self._sampler.amounts is None:
             return self.fit(records)
         learned = training.learn(records, encoder, self._sampler, earlier=self._state)
         return self._keep(learned, records, self._sampler)

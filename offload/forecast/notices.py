@@ -38,6 +38,16 @@ def point_out(learned: Learned, query: Query, frame: pd.DataFrame, per_row: int)
     if informed := [node for node in new if node in scored]:
         _warn(f"the log has no task on node {_listed(informed)}: its speed comes from its scores")
 
+    lowest, highest = profile.followed(schema)
+    for j in schema.of_node:
+        predictor, read = schema.predictors[j], query.rows.values[:, j]
+        if not predictor.of_previous_task and ((read < lowest[j]) | (read > highest[j])).any():
+            _warn(
+                f"{predictor.name} is far outside the log's {profile.lowest[-1, j]:.3g} to "
+                f"{profile.highest[-1, j]:.3g}, and the forecast follows it only part of the way; "
+                "fit again with newer records"
+            )
+
     beyond = profile.beyond(rows)
     for j in schema.of_task:
         predictor, distance = schema.predictors[j], beyond[:, j]

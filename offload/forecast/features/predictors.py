@@ -11,10 +11,12 @@ import pandas as pd
 
 from offload.forecast.arrays import Floats
 from offload.forecast.features.responses import numbers
-from offload.records import NODE_STATE, PREVIOUS
+from offload.records import NODE_STATE, PREVIOUS, READINGS, SIGNALS
 
 _SIZE = re.compile(r"bytes|size|_[kmg]i?b$|rows|records|reads|samples|length|pixels|seconds|_s$")
 _MOST_LEVELS = 50
+# The least change in a signal that could matter to a task, in percentage points or °C.
+_LEAST_CHANGE = {"cpu": 5.0, "temperature": 1.0, "memory": 5.0}
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,23 @@ class Predictor:
             return np.where((codes >= 0) & column.notna().to_numpy(), codes, np.nan)
         values = numbers(frame, self.name)
         return np.log(np.maximum(values, self.floor)) if self.scale == "log" else values
+
+
+def steady_columns(records: pd.DataFrame) -> set[str]:
+    """The columns of each signal that hardly moved on any node.
+
+    Memory that creeps up by half a percent is only a clock. A fit would credit it with whatever
+    else changed meanwhile, at a slope that the next half percent makes absurd.
+    """
+    steady: set[str] = set()
+    for signal, reading in zip(SIGNALS, READINGS, strict=True):
+        prefix = f"previous_{signal}_"
+        names = [reading, *(prefix + level for level in ("mean", "min", "max", "last"))]
+        levels = {name: numbers(records, name) for name in names if name in records}
+        by_node = pd.DataFrame(levels, records.index).groupby(records["node"].astype(str).array)
+        if levels and not (by_node.max() - by_node.min() >= _LEAST_CHANGE[signal]).any(axis=None):
+            steady |= {reading, *(name for name in PREVIOUS if name.startswith(prefix))}
+    return steady
 
 
 def _is_numeric(filled: pd.Series) -> bool:

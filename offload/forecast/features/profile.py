@@ -10,6 +10,9 @@ import pandas as pd
 from offload.forecast.arrays import Floats, Ints
 from offload.forecast.features.schema import Rows, Schema
 
+# How far past the records' range a node's reading is followed, as a share of that range.
+_REACH = 0.5
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -60,9 +63,14 @@ class Profile:
         of_node = np.array([predictor.of_node for predictor in schema.predictors], dtype=bool)
         usual = np.where(of_node, self.by_node[rows.node], self.by_kind[rows.kind])
         values = np.where(np.isnan(rows.values), usual, rows.values)
+        return np.where(of_node, np.clip(values, *self.followed(schema)), values)
+
+    def followed(self, schema: Schema) -> tuple[Floats, Floats]:
+        """(predictors,) twice: the ends between which a forecast follows a node's state."""
         # A very short task has wild statistics, which must not swing the next one's forecast.
-        wild = np.array([predictor.of_previous_task for predictor in schema.predictors], dtype=bool)
-        return np.where(wild, np.clip(values, self.lowest[-1], self.highest[-1]), values)
+        reach = [0.0 if predictor.of_previous_task else _REACH for predictor in schema.predictors]
+        margin = (self.highest[-1] - self.lowest[-1]) * reach
+        return self.lowest[-1] - margin, self.highest[-1] + margin
 
     def beyond(self, rows: Rows) -> Floats:
         """(rows, predictors): how far each value lies outside its kind's range."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from offload.errors import InputError
 from offload.forecast.arrays import Flags, Floats, Ints
-from offload.forecast.features.predictors import Predictor
+from offload.forecast.features.predictors import Predictor, steady_columns
 from offload.forecast.features.responses import Response, numbers
 from offload.formats.roles import role
 from offload.records import RESPONSES
@@ -67,10 +67,11 @@ class Schema:
         responses.sort(key=lambda r: (r.name != "seconds", r.name != "throughput", r.is_flag))
         if not responses or responses[0].name not in ("seconds", "throughput"):
             raise InputError("the records need a column 'seconds', with some values above 0")
+        left_out = {*added, *ignore, *steady_columns(records)}
         candidates = [
             Predictor.learn(records, name)
             for name in sorted(name for name in records.columns if isinstance(name, str))
-            if role(name) == "predictor" and name not in (*added, *ignore)
+            if role(name) == "predictor" and name not in left_out
             if not pd.api.types.is_datetime64_any_dtype(records[name])
         ]
         kinds, nodes = (tuple(sorted(set(labels(records[name])))) for name in ("kind", "node"))
