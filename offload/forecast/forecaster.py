@@ -78,7 +78,7 @@ class Forecaster:
             new = new.assign(run="update")
         records = thinned(pd.concat([self._records, new], ignore_index=True), self._max_rows)
         encoder = training.still_fits(self._state.encoder, records)
-        woke = steady_columns(self._records) - steady_columns(records)
+        woke = steady_columns(self._records, self._ignore) - steady_columns(records, self._ignore)
         if encoder is None or woke or self._sampler.amounts is None:
             return self.fit(records)
         learned = training.learn(records, encoder, self._sampler, earlier=self._state)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +75,7 @@ class Predictor:
         return np.log(np.maximum(values, self.floor)) if self.scale == "log" else values
 
 
-def steady_columns(records: pd.DataFrame) -> set[str]:
+def steady_columns(records: pd.DataFrame, ignore: Collection[str]) -> set[str]:
     """The columns of each signal that hardly moved on any node.
 
     Memory that creeps up by half a percent is only a clock. A fit would credit it with whatever
@@ -84,8 +85,8 @@ def steady_columns(records: pd.DataFrame) -> set[str]:
     for signal, reading in zip(SIGNALS, READINGS, strict=True):
         prefix = f"previous_{signal}_"
         names = [reading, *(prefix + level for level in ("mean", "min", "max", "last"))]
-        levels = {name: numbers(records, name) for name in names if name in records}
-        by_node = pd.DataFrame(levels, records.index).groupby(records["node"].astype(str).array)
+        levels = {n: numbers(records, n) for n in names if n in records and n not in ignore}
+        by_node = pd.DataFrame(levels, records.index).groupby(records["node"])
         if levels and not (by_node.max() - by_node.min() >= _LEAST_CHANGE[signal]).any(axis=None):
             steady |= {reading, *(name for name in PREVIOUS if name.startswith(prefix))}
     return steady

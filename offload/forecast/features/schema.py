@@ -67,7 +67,7 @@ class Schema:
         responses.sort(key=lambda r: (r.name != "seconds", r.name != "throughput", r.is_flag))
         if not responses or responses[0].name not in ("seconds", "throughput"):
             raise InputError("the records need a column 'seconds', with some values above 0")
-        left_out = {*added, *ignore, *steady_columns(records)}
+        left_out = {*added, *ignore, *steady_columns(records, ignore)}
         candidates = [
             Predictor.learn(records, name)
             for name in sorted(name for name in records.columns if isinstance(name, str))

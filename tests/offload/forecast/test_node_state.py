@@ -51,3 +51,9 @@ def test_an_update_takes_up_a_reading_that_has_begun_to_move():
     reading = "node_memory_percent"
     forecaster = Forecaster(draws=40).fit(creeping(reading, 0.4))
     assert reading in forecaster.update(creeping(reading, 20.0)).node_predictors
+
+
+def test_a_reading_that_is_ignored_is_not_read():
+    log = creeping("node_cpu_percent", 20.0).assign(node_temperature_c="no sensor")
+    forecaster = Forecaster(draws=40, ignore=["node_temperature_c"]).fit(log).update(log)
+    assert list(forecaster.node_predictors) == ["node_cpu_percent"]
