@@ -18,6 +18,7 @@ _SIZE = re.compile(r"bytes|size|_[kmg]i?b$|rows|records|reads|samples|length|pix
 _MOST_LEVELS = 50
 # The least change in a signal that could matter to a task, in percentage points or °C.
 _LEAST_CHANGE = {"cpu": 5.0, "temperature": 1.0, "memory": 5.0}
+_LEVELS = ("mean", "min", "q25", "median", "q75", "max", "last")  # statistics in those units
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Predictor:
 
 
 def steady_columns(records: pd.DataFrame, ignore: Collection[str]) -> set[str]:
-    """The columns of each signal that hardly moved on any node.
+    """A signal's levels that hardly moved on any node; if none did, all of its columns.
 
     Memory that creeps up by half a percent is only a clock. A fit would credit it with whatever
     else changed meanwhile, at a slope that the next half percent makes absurd.
@@ -84,10 +85,12 @@ def steady_columns(records: pd.DataFrame, ignore: Collection[str]) -> set[str]:
     steady: set[str] = set()
     for signal, reading in zip(SIGNALS, READINGS, strict=True):
         prefix = f"previous_{signal}_"
-        names = [reading, *(prefix + level for level in ("mean", "min", "max", "last"))]
+        names = [reading, *(prefix + level for level in _LEVELS)]
         levels = {n: numbers(records, n) for n in names if n in records and n not in ignore}
         by_node = pd.DataFrame(levels, records.index).groupby(records["node"])
-        if levels and not (by_node.max() - by_node.min() >= _LEAST_CHANGE[signal]).any(axis=None):
+        moved = (by_node.max() - by_node.min() >= _LEAST_CHANGE[signal]).any()
+        steady |= {name for name in levels if not moved[name]}
+        if levels and not moved.any():
             steady |= {reading, *(name for name in PREVIOUS if name.startswith(prefix))}
     return steady
 

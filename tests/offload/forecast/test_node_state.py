@@ -57,3 +57,10 @@ def test_a_reading_that_is_ignored_is_not_read():
     log = creeping("node_cpu_percent", 20.0).assign(node_temperature_c="no sensor")
     forecaster = Forecaster(draws=40, ignore=["node_temperature_c"]).fit(log).update(log)
     assert list(forecaster.node_predictors) == ["node_cpu_percent"]
+
+
+def test_a_creeping_reading_is_left_out_even_where_tasks_move_its_signal():
+    log = creeping("node_memory_percent", 0.4)
+    log["previous_memory_q25"] = log["node_memory_percent"]
+    log["previous_memory_max"] = np.random.default_rng(1).uniform(40, 70, len(log))
+    assert list(Forecaster(draws=40).fit(log).node_predictors) == ["previous_memory_max"]
