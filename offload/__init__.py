@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from offload.execution.errors import ExecutionError
     from offload.execution.run import Execution, execute
     from offload.forecast import Forecaster
+    from offload.forecast.backtest import Replay, backtest
+    from offload.forecast.planning import plan
     from offload.plans.evaluation import Evaluation, evaluate
     from offload.plans.plan import Plan
     from offload.plans.progress import remaining
@@ -36,13 +38,16 @@ _HOMES = {
     "NodeState": "strategies",
     "Plan": "plans.plan",
     "Problem": "problems.problem",
+    "Replay": "forecast.backtest",
     "Result": "solving.result",
     "Scenarios": "problems.scenarios",
     "Strategy": "strategies",
     "Task": "strategies",
     "View": "strategies",
+    "backtest": "forecast.backtest",
     "evaluate": "plans.evaluation",
     "execute": "execution.run",
+    "plan": "forecast.planning",
     "remaining": "plans.progress",
     "risk_curve": "solving.curve",
     "solve": "solving.solve",
@@ -62,13 +67,16 @@ __all__ = [
     "NodeState",
     "Plan",
     "Problem",
+    "Replay",
     "Result",
     "Scenarios",
     "Strategy",
     "Task",
     "View",
+    "backtest",
     "evaluate",
     "execute",
+    "plan",
     "remaining",
     "risk_curve",
     "solve",

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from offload.errors import InputError, blaming
 from offload.formats.cluster import parse_nodes
-from offload.formats.tasks import Tasks, read_node_table, read_tasks, read_timed_tasks
+from offload.formats.tasks import read_node_table, read_timed_tasks
 from offload.formats.workflows import detect_format, read_workflow
 
 if TYPE_CHECKING:
@@ -50,24 +50,6 @@ def load_model(model: Path, node_table: Path | None, decimal: str | None) -> For
     return forecaster
 
 
-def tasks_for(forecaster: Forecaster, path: Path, decimal: str | None) -> Tasks:
-    """The file's tasks, with the predictors that the forecaster needs."""
-    needed = {name: str if s == "category" else float for name, s in forecaster.predictors.items()}
-    match detect_format(path):
-        case "table":
-            # The log's decimal mark says nothing about another file's.
-            return read_tasks(path, needed, replace(forecaster.log_options, decimal=decimal))
-        case "jobshop":
-            raise InputError(f"{path}: a job shop states its own runtimes, so it needs no model")
-    workflow = read_workflow(path)
-    if lacking := [name for name in needed if name != "input_bytes"]:
-        raise InputError(
-            f"{path}: the model needs {lacking[0]!r}, which a workflow file does not give; "
-            f"fit it again with --ignore {lacking[0]}"
-        )
-    return Tasks(workflow.tasks[["task", "kind", *needed]], workflow.graph)
-
-
 def read_problem(
     files: Sequence[Path],
     model: Path | None,
@@ -76,15 +58,15 @@ def read_problem(
     draws: int | None,
     risk: float,
     seed: int,
-) -> Problem:
+) -> tuple[Problem, Forecaster | None]:
     """With a model the runtimes are forecast. Without one, each file is a scenario."""
-    from offload.forecast.problems import default_draws, forecast_problem
+    from offload.forecast.problems import plan_problem, tasks_for
 
     if model is None:
         for option, value in (("--draws", draws), ("--node-table", cluster.node_table)):
             if value is not None:
                 raise InputError(f"{option} is of use only with --model; add that, or drop it")
-        return _recorded(files, cluster, decimal)
+        return _recorded(files, cluster, decimal), None
     if len(files) > 1:
         raise InputError(
             f"--model plans one file, not {len(files)}; give the runs to `fogcast fit`"
@@ -93,10 +75,8 @@ def read_problem(
         raise InputError("the model knows the nodes' speeds; drop --speeds, or use --node-table")
     forecaster = load_model(model, cluster.node_table, decimal)
     tasks = tasks_for(forecaster, files[0], decimal)
-    nodes = parse_nodes(cluster.nodes, forecaster.nodes)
-    draws = draws or default_draws(len(tasks.frame), len(nodes), risk)
-    links = cluster.links()
-    return forecast_problem(forecaster, tasks.graph, tasks.frame, nodes, draws, seed, links)
+    problem = plan_problem(forecaster, tasks, cluster.nodes, risk, seed, draws, cluster.links())
+    return problem, forecaster
 
 
 def _recorded(files: Sequence[Path], cluster: Cluster, decimal: str | None) -> Problem:

@@ -1,4 +1,4 @@
-"""What `fit`, `predict` and `plan` say, in plain words."""
+"""What `fit`, `update`, `predict` and `plan` say, in plain words."""
 
 from __future__ import annotations
 
@@ -11,14 +11,15 @@ from offload.formats.roles import plain_name
 
 if TYPE_CHECKING:
     from offload import Problem, Result
-    from offload.forecast.backtest import Backtest
+    from offload.forecast.holdout import Backtest
+    from offload.solving.certificate import Evidence
 
 _WIDTH = 100
 _MOST_TASKS, _WORST = 200, 3
 _TOLERATED = 0.05  # a shortfall in coverage, beyond what chance explains
 _ROUGH = 0.3  # a median error
 _HELD_OUT = {
-    "latest": "the latest fifth of each kind's runs",
+    "latest": "the latest fifth of the log",
     "largest": "the largest fifth of each kind's inputs",
     "last": "the last fifth of each kind's rows",
 }
@@ -107,6 +108,16 @@ def backtest(trial: Backtest | None) -> str:
         *[f"The worst kinds, by median error: {worst}."] * (len(trial.kinds) > 1),
     ]
     return f"{_wrapped(' '.join(sentences))}\n{verdict}"
+
+
+def track_record(evidence: Evidence) -> str:
+    return _wrapped(str(evidence))
+
+
+def shift(node: object, kind: object, factor: float) -> str:
+    """A missing node or kind means all of them."""
+    names = [shown(name) for name in (kind, node) if isinstance(name, str)]
+    return f"{' on '.join(names)}: runtimes × {factor:.3g}"
 
 
 def too_few_runs(count: int) -> str:

@@ -31,6 +31,11 @@ def group_codes(*columns: Any) -> Ints:
     return codes
 
 
+def padded(values: Floats, size: int) -> Floats:
+    """With zeros added, to have at least `size` values."""
+    return np.concatenate([values, np.zeros(max(size - len(values), 0))])
+
+
 def pooled_sd(squares: Any, count: Any, prior_sd: Any, prior_count: float) -> Any:
     """A standard deviation from `count` squares, drawn towards `prior_sd`."""
     return np.sqrt((squares + prior_count * np.square(prior_sd)) / (count + prior_count))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
@@ -11,23 +13,33 @@ import numpy as np
 import pandas as pd
 
 from offload.errors import InputError
-from offload.forecast import storage, training
+from offload.forecast import order, settings, storage, training
 from offload.forecast.arrays import Floats
-from offload.forecast.backtest import Backtest, hold_out
-from offload.forecast.drawing.joint import draw_scenarios
-from offload.forecast.drawing.marginal import STATISTICS, summarise
-from offload.forecast.features.predictors import steady_columns
-from offload.forecast.features.schema import labels, require
-from offload.forecast.learned import Learned, Query
-from offload.forecast.notices import ForecastWarning, point_out
-from offload.forecast.selection import FEWEST_ROWS, thinned, usable
-from offload.forecast.uncertainty.benchmarks import Benchmarks
+from offload.forecast.benchmarks import Benchmarks
+from offload.forecast.features.responses import Response, numbers
+from offload.forecast.features.schema import Schema, labels, require
+from offload.forecast.history import FEWEST_ROWS, History, usable
+from offload.forecast.holdout import Backtest, hold_out
+from offload.forecast.intervals import STATISTICS, summarise
+from offload.forecast.model import Model, Query, Shift
+from offload.forecast.notices import ForecastWarning, point_out, point_out_convergence
+from offload.forecast.regression import Progress
+from offload.forecast.replay import Batch, batch_rows, task_codes
+from offload.forecast.scenarios import draw_scenarios
+from offload.forecast.track_record import TrackRecord
 from offload.formats.logs import LogOptions
 from offload.formats.logs.rows import is_censored
 from offload.problems.arrays import check_count, check_probability
 from offload.problems.scenarios import Scenarios
+from offload.records import RESPONSES
+from offload.solving.certificate import Evidence
+from offload.solving.result import Result
 
 _FEWEST_DRAWS, _FEWEST_MAX_ROWS = 20, 10
+# The replay that seeds the track record is a rough one: short chains, and plans by a heuristic.
+_REPLAY_DRAWS, _REPLAY_SCENARIOS, _REPLAY_RISK = 100, 1000, 0.05
+_FEWEST_REPLAYED = 3
+_FEWEST_FOR_REFIT = 10  # new records of a kind
 
 
 class Forecaster:
@@ -36,7 +48,7 @@ class Forecaster:
     Args:
         seed: The same records and seed give the same forecasts.
         draws: How many posterior draws to keep. The time for a fit grows in step.
-        max_rows: Learn from about this many records at most: the latest of each kind and node.
+        max_rows: Keep about this many records at most, and fit the regression to those.
         responses: Columns to forecast besides the standard ones.
         ignore: Columns to leave out.
     """
@@ -54,73 +66,135 @@ class Forecaster:
         self._draws = check_count("draws", draws, _FEWEST_DRAWS)
         self._max_rows = check_count("max_rows", max_rows, _FEWEST_MAX_ROWS)
         self._added, self._ignore = tuple(responses), tuple(ignore)
-        self._sampler = training.Sampler(self._seed, self._draws)
-        self._records = pd.DataFrame()
-        self._scores: pd.DataFrame | None = None
-        self._state: Learned | None = None
+        self._state: Model | None = None
+        self._log: list[History] = []  # the records of the fit, and then those of each update
+        self._fresh: Counter[str] = Counter()  # by kind, the records since the last fit
+        self._track_record = TrackRecord()
+        self._node_table: pd.DataFrame | None = None
         # How the command line read the log, so that it can read tasks in the same way.
         self.log_options = LogOptions()
 
-    def fit(self, records: pd.DataFrame, progress: training.Progress | None = None) -> Forecaster:
-        """Learn from `node`, `kind`, `seconds` and the rest. `progress` gets (done, total)."""
-        records = thinned(usable(records), self._max_rows)
-        encoder = training.learn_encoder(records, self._added, self._ignore, self._seed)
-        sampler = training.Sampler(self._seed, self._draws)
-        return self._keep(training.learn(records, encoder, sampler, progress), records, sampler)
+    def fit(self, records: pd.DataFrame, progress: Progress | None = None) -> Forecaster:
+        """Learn from `node`, `kind`, `seconds` and the rest. `progress` gets (done, total).
 
-    def update(self, records: pd.DataFrame) -> Forecaster:
-        """Learn from more records. The sampler goes on where it can, and starts anew otherwise."""
+        The track record starts anew, from a replay of the log's last batches.
+        """
+        history = History.of(usable(records))
+        trial = copy.copy(self)
+        trial._learn(history, training.part_of(progress, 0, 4, 5))
+        trial._track_record = trial._replayed(history, training.part_of(progress, 4, 5, 5))
+        vars(self).update(vars(trial))
+        point_out_convergence(self._model)
+        return self
+
+    def update(self, records: pd.DataFrame, *, refit: bool | None = None) -> Forecaster:
+        """Learn from later records, at a cost that does not depend on the log's length.
+
+        That moves the levels and the noise. With `refit` the regression is fitted again too. By
+        default it is when the new records outnumber those that it was fitted to.
+        """
         if self._state is None:
             return self.fit(records)
-        if (new := usable(records)).empty:
-            return self
-        if "run" in self._records and "run" not in new:
-            new = new.assign(run="update")
-        records = thinned(pd.concat([self._records, new], ignore_index=True), self._max_rows)
-        encoder = training.still_fits(self._state.encoder, records)
-        woke = steady_columns(self._records, self._ignore) - steady_columns(records, self._ignore)
-        if encoder is None or woke or self._sampler.amounts is None:
-            return self.fit(records)
-        learned = training.learn(records, encoder, self._sampler, earlier=self._state)
-        return self._keep(learned, records, self._sampler)
+        model, new = self._state, usable(records)
+        new = new.assign(**{name: np.nan for name in self.predictors if name not in new})
+        for name in (name for name in (*RESPONSES, *self._added) if name in new):
+            if name not in self._ignore and not np.isnan(values := numbers(new, name)).all():
+                Response.learn(name, values, gives_durations=False)  # refuses impossible values
+        later = [self._log[-1].next(new)] if len(new) else []
+        fresh = self._fresh + Counter(new["kind"])
+        if refit is None and self._refit_is_due(fresh):
+            # The levels and the noise of a log in batches need no regression.
+            kept = History.joined(self._log + later).records
+            schema = Schema.learn(kept, self._added, self._ignore)
+            refit = bool(schema.predictors) or len(schema.responses) > len(model.levels)
+            refit, fresh = refit or not model.moves, Counter()
+        if refit:
+            self._learn(History.joined(self._log + later))
+            point_out_convergence(self._model)
+        elif later:
+            model.observe(later[0], np.random.default_rng([self._seed, fresh.total()]))
+            self._log, self._fresh = self._log + later, fresh
+            if sum(map(len, self._log)) > 2 * self._max_rows:
+                self._log = [self._history]
+        return self
+
+    def unseen(self, records: pd.DataFrame) -> pd.DataFrame:
+        """The records that have not been learned yet, as of a log that has grown.
+
+        Only records with a time or a batch can be recognised.
+        """
+        records = usable(records)
+        if not self._log:
+            return records
+        kept = History.joined(self._log).records
+        return records[~order.seen(records, kept, thinned=len(kept) >= self._max_rows)]
+
+    def record_outcome(
+        self, result: Result | float, makespan_s: float, *, risk: float = 0.05
+    ) -> Forecaster:
+        """Enter what a plan took in the track record, which corrects later promises.
+
+        `result` is the plan's result, or the seconds that were promised at `risk`.
+        """
+        self._track_record = self._track_record.added(result, makespan_s, risk)
+        return self
+
+    @property
+    def track_record(self) -> pd.DataFrame:
+        """A row for each promise: promised_s, makespan_s, risk, forecast_s, replayed and kept."""
+        return self._track_record.frame()
+
+    def evidence(self, risk: float = 0.05) -> Evidence:
+        """How many of the latest promises were kept, and the factor on the next one."""
+        return self._track_record.evidence(check_probability("risk", risk))
+
+    @property
+    def shifts(self) -> pd.DataFrame:
+        """The steps in durations that the last `fit` or `update` found: node, kind and factor."""
+        return pd.DataFrame(self._model.shifts, columns=list(Shift._fields))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler's chains agree on the forecasts."""
+        return not self._model.r_hat
 
     def use_node_table(self, table: pd.DataFrame) -> Forecaster:
         """Judge nodes that the records lack by benchmark scores, of which higher is faster.
 
         `table` is indexed by node, and must hold at least one node of the records.
         """
-        self._state = _with_scores(self._learned, table)
-        self._scores = table
+        self._model.benchmarks(table)
+        self._node_table = table
         return self
 
     @property
     def nodes(self) -> tuple[str, ...]:
-        return self._learned.schema.nodes
+        return tuple(sorted(self._model.nodes))
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        return self._learned.schema.kinds
+        return tuple(sorted(self._model.kinds))
 
     @property
     def responses(self) -> dict[str, str]:
         """Each response's family."""
-        return {response.name: response.family for response in self._learned.schema.responses}
+        return {response.name: response.family for response in self._model.schema.responses}
 
     @property
     def predictors(self) -> dict[str, str]:
         """The columns that tasks need, each with its scale: "log", "linear" or "category"."""
-        predictors = self._learned.schema.predictors
+        predictors = self._model.schema.predictors
         return {p.name: p.scale for p in predictors if not p.of_node}
 
     @property
     def node_predictors(self) -> dict[str, str]:
         """The columns that a node's `state` may have, each with its scale."""
-        return {p.name: p.scale for p in self._learned.schema.predictors if p.of_node}
+        return {p.name: p.scale for p in self._model.schema.predictors if p.of_node}
 
     @property
     def records(self) -> pd.DataFrame:
-        """The records that were learned from: of a very long log, only `max_rows`."""
-        return self._records.copy()
+        """The records that are kept: of a very long log, only `max_rows`."""
+        return self._history.records.copy() if self._log else pd.DataFrame()
 
     def predict(
         self,
@@ -141,44 +215,36 @@ class Forecaster:
         ids = tasks.get("task", tasks.index).to_numpy()
         places = pd.DataFrame({"task": ids.repeat(len(names)), "node": names * len(ids)})
         seed = self._seed if seed is None else check_count("seed", seed, 0)
-        return self._table(places, summarise(self._learned, query, level, seed))
+        return self._table(places, summarise(self._model, query, self._scores, level, seed))
 
     def score(self, records: pd.DataFrame, level: float = 0.9) -> pd.DataFrame:
         """Forecast completed tasks from what was known as each one started.
 
         Columns row (of `records`' index), node, kind, response, actual, mean, median, lower, upper.
+        Records that continue the log in time are forecast batch by batch, each after the earlier.
         """
-        level, learned = check_probability("level", level), self._learned
-        records = usable(records)
+        level, model, records = check_probability("level", level), self._model, usable(records)
         records = records[~is_censored(records).to_numpy()]
-        query = learned.encoder.past(records)
-        point_out(learned, query, records, 1)
-        places = records[["node", "kind"]].reset_index(drop=True)
-        places.insert(0, "row", records.index.to_numpy())
-        table = self._table(places, summarise(learned, query, level, self._seed))
-        table.insert(4, "actual", learned.schema.outcomes(records).ravel())
-        return table
+        point_out(model, model.past(records), self._scores, records, 1)
+        follows = model.moves and order.follows(records, self._log[-1].records)
+        return self._scored(records, level, self._log[-1].next(records) if follows else None)
 
-    def backtest(
-        self, level: float = 0.9, progress: training.Progress | None = None
-    ) -> Backtest | None:
+    def backtest(self, level: float = 0.9, progress: Progress | None = None) -> Backtest | None:
         """Fit again without a fifth of the records, and score on those. None if they are few."""
-        level = check_probability("level", level)
-        held, which = hold_out(self._records, self._learned.encoder)
-        complete = ~is_censored(self._records).to_numpy()
-        held &= complete
-        if not held.any() or (complete & ~held).sum() < FEWEST_ROWS:
+        level, design = check_probability("level", level), self._model.design
+        history = self._history
+        held, which = hold_out(history, design)
+        complete = ~is_censored(history.records).to_numpy()
+        if not (held & complete).any() or (complete & ~held).sum() < FEWEST_ROWS:
             return None
+        rest, tried = history.take(~held), history.take(held & complete)
+        added = [name for name in self._added if rest.records[name].notna().any()]
         draws = max(self._draws // 2, _FEWEST_DRAWS)
-        rest = self._records[~held]
-        added = [name for name in self._added if rest[name].notna().any()]
         trial = Forecaster(
             self._seed, draws=draws, max_rows=self._max_rows, responses=added, ignore=self._ignore
         )
-        with warnings.catch_warnings():
-            # To reach past the records is the trial's purpose.
-            warnings.simplefilter("ignore", ForecastWarning)
-            scored = trial.fit(rest, progress).score(self._records[held], level)
+        trial._learn(rest, progress)
+        scored = trial._scored(tried.records, level, tried if which == "latest" else None)
         return Backtest.of(scored, which, level)
 
     def scenarios(
@@ -196,47 +262,115 @@ class Forecaster:
         """
         draws = check_count("draws", draws, 1)
         query = self._query(tasks, self._nodes(nodes), state)
-        return draw_scenarios(self._learned, query, draws, np.random.default_rng(seed))
+        return draw_scenarios(self._model, query, self._scores, draws, np.random.default_rng(seed))
 
     def transfer_factors(self, draws: int, tasks: int, seed: int = 0) -> Floats:
         """(draws, tasks): how much longer each task's downloads take than on an idle network."""
-        return np.random.default_rng(seed).choice(self._learned.slowdowns, (draws, tasks))
+        return np.random.default_rng(seed).choice(self._model.slowdowns, (draws, tasks))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file, which also holds the records that were learned from."""
-        scores = None if self._scores is None else self._scores.rename_axis("node").reset_index()
-        columns = {"responses": self._added, "ignore": self._ignore}
-        settings = {"draws": self._draws, "max_rows": self._max_rows, **columns}
-        content = {"settings": {"seed": self._seed, **settings}, "log_options": self.log_options}
-        storage.write(
-            path, {**content, "learned": self._learned, "records": self._records, "scores": scores}
-        )
+        """Write one file, which also holds the records and the track record."""
+        table, columns = self._node_table, {"responses": self._added, "ignore": self._ignore}
+        sizes = {"draws": self._draws, "max_rows": self._max_rows}
+        content = {
+            "settings": {"seed": self._seed, **sizes, **columns},
+            "log_options": self.log_options,
+            "model": self._model,
+            "log": self._history,
+            "records_since_fit": self._fresh,
+            "track_record": self._track_record,
+            "scores": None if table is None else table.rename_axis("node").reset_index(),
+        }
+        storage.write(path, content)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Forecaster:
-        content = storage.read(path)
-        try:
-            forecaster = cls(**content["settings"])
-            forecaster._state, forecaster._records = content["learned"], content["records"]
-            forecaster.log_options = content["log_options"]
+        """Read what `save` wrote. A file of version 1 is fitted again from its records."""
+        with storage.reading(path) as content:
+            loaded = cls(**content["settings"])
+            loaded.log_options = content["log_options"]
+            if "records" in content:
+                loaded.fit(content["records"])
+            else:
+                loaded._state, loaded._log = content["model"], [content["log"]]
+                loaded._fresh = Counter(content["records_since_fit"])
+                loaded._track_record = content["track_record"]
             if content["scores"] is not None:
-                forecaster._scores = content["scores"].set_index("node")
-        except (LookupError, TypeError) as error:
-            raise storage.not_a_model(path) from error
-        return forecaster
+                loaded.use_node_table(content["scores"].set_index("node"))
+        return loaded
 
     @property
-    def _learned(self) -> Learned:
+    def _model(self) -> Model:
         if self._state is None:
             raise InputError("the forecaster has learned nothing yet; call fit(records) first")
         return self._state
 
-    def _keep(
-        self, learned: Learned, records: pd.DataFrame, sampler: training.Sampler
-    ) -> Forecaster:
-        self._state = learned if self._scores is None else _with_scores(learned, self._scores)
-        self._records, self._sampler = records, sampler
-        return self
+    @property
+    def _history(self) -> History:
+        return History.joined(self._log).thinned(self._max_rows)
+
+    @property
+    def _scores(self) -> Benchmarks | None:
+        return None if self._node_table is None else self._model.benchmarks(self._node_table)
+
+    def _learn(self, history: History, progress: Progress | None = None) -> None:
+        sample, choices = history.thinned(self._max_rows), (self._added, self._ignore)
+        model = training.learn(history, sample, *choices, self._draws, self._seed, progress)
+        if self._node_table is not None:
+            model.benchmarks(self._node_table)
+        self._state, self._log, self._fresh = model, [sample], Counter()
+
+    def _refit_is_due(self, fresh: Counter[str]) -> bool:
+        """Whether the records have doubled: all of them, or those of a kind that has predictors."""
+        counts = self._model.design.profile.counts.sum(axis=1)
+        fitted = dict(zip(self._model.schema.kinds, counts, strict=True))
+        doubled = (n >= max(fitted.get(kind, 0), _FEWEST_FOR_REFIT) for kind, n in fresh.items())
+        return bool(fresh.total() >= counts.sum() or (self.predictors and any(doubled)))
+
+    def _replayed(self, history: History, progress: Progress | None) -> TrackRecord:
+        """The track record of a forecaster that knew only the records before each batch."""
+        records, batches = history.records, batch_rows(history.records)
+        count = min(len(batches) // 2, settings.REPLAYED_BATCHES)
+        others = [*self._ignore, *self._added, *self.responses]
+        others = [name for name in others if name != self._model.schema.responses[0].name]
+        trial = Forecaster(self._seed, draws=_REPLAY_DRAWS, max_rows=self._max_rows, ignore=others)
+        if count < _FEWEST_REPLAYED:
+            return TrackRecord()
+        try:
+            trial._learn(History.of(records.iloc[np.concatenate(batches[:-count])]))
+        except InputError:  # the first batches have too few runtimes
+            return TrackRecord()
+        task, goal = task_codes(records), {"method": "sheft", "risk": _REPLAY_RISK}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ForecastWarning)
+            for done, rows in enumerate(batches[-count:], 1):
+                if (batch := Batch.of(records.iloc[rows], task[rows])).nodes:
+                    result = batch.promise(trial, _REPLAY_SCENARIOS, self._seed + done, **goal)[0]
+                    outcome = (result, batch.makespan_s(result.plan), _REPLAY_RISK)
+                    trial._track_record = trial._track_record.added(*outcome, replayed=True)
+                trial.update(batch.records, refit=False)
+                if progress:
+                    progress(done, count)
+        return trial._track_record
+
+    def _scored(self, records: pd.DataFrame, level: float, later: History | None) -> pd.DataFrame:
+        """With `later`, the same records in batches, a copy of the levels learns as they end."""
+        model, scores = self._model, self._scores
+        statistics = np.empty((len(records), len(self.responses), len(STATISTICS)))
+        if later is None:
+            statistics[:] = summarise(model, model.past(records), scores, level, self._seed)
+        else:
+            model = replace(model, levels=copy.deepcopy(model.levels))
+            for ended, rows in order.walk_forward(records, later.batch):
+                if len(ended):
+                    model.observe(later.take(ended), np.random.default_rng(self._seed))
+                query = model.past(records.iloc[rows])
+                statistics[rows] = summarise(model, query, scores, level, self._seed)
+        places = records[["node", "kind"]].reset_index(drop=True)
+        places.insert(0, "row", records.index.to_numpy())
+        table = self._table(places, statistics)
+        table.insert(4, "actual", model.schema.outcomes(records).ravel())
+        return table
 
     def _nodes(self, nodes: Iterable[Hashable] | None) -> list[Hashable]:
         names: list[Hashable] = list(self.nodes if nodes is None else nodes)
@@ -247,11 +381,11 @@ class Forecaster:
     def _query(
         self, tasks: pd.DataFrame, nodes: list[Hashable], state: pd.DataFrame | None
     ) -> Query:
-        learned, names = self._learned, labels(nodes)
+        model, names = self._model, labels(nodes)
         require(tasks, "kind", "tasks")
-        readings = None if state is None else learned.schema.readings(state, names)
-        query = learned.encoder.future(tasks, names, readings)
-        point_out(learned, query, tasks, len(names))
+        readings = None if state is None else model.schema.readings(state, names)
+        query = model.future(tasks, names, readings)
+        point_out(model, query, self._scores, tasks, len(names))
         return query
 
     def _table(self, places: pd.DataFrame, statistics: Floats) -> pd.DataFrame:
@@ -261,8 +395,3 @@ class Forecaster:
         table["response"] = responses * len(places)
         table[list(STATISTICS)] = statistics.reshape(-1, len(STATISTICS))
         return table
-
-
-def _with_scores(learned: Learned, table: pd.DataFrame) -> Learned:
-    effects = learned.schema.duration_sign * learned.novelty.node_effects[:, 0]
-    return replace(learned, benchmarks=Benchmarks.learn(table, learned.schema.nodes, effects))

@@ -1,4 +1,4 @@
-"""Warnings about forecasts that reach past the records."""
+"""Warnings about forecasts that reach past the records, or rest on a poor fit."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from bsmrmr.errors import ConvergenceWarning
+from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.features.schema import NEW, labels
-from offload.forecast.learned import Learned, Query
+from offload.forecast.model import Model, Query
 from offload.formats.tables.layout import key
 
 # A value this little outside the range is not worth a word: a tenth of it, or 10% on a log scale.
@@ -22,18 +24,33 @@ class ForecastWarning(UserWarning):
     """A forecast is for a new kind or node, or lies outside the range of the records."""
 
 
-def point_out(learned: Learned, query: Query, frame: pd.DataFrame, per_row: int) -> None:
+class NotConvergedWarning(ForecastWarning, ConvergenceWarning):
+    """The sampler's chains give forecasts that differ enough to matter."""
+
+
+def point_out_convergence(model: Model) -> None:
+    if r_hat := model.r_hat:
+        warnings.warn(
+            f"the fit has not converged: with {model.regression.draws:,} draws, some forecasts "
+            f"still depend on the seed (R-hat {r_hat:.2f}); fit again with more draws",
+            NotConvergedWarning,
+            stacklevel=3,
+        )
+
+
+def point_out(
+    model: Model, query: Query, scores: Benchmarks | None, frame: pd.DataFrame, per_row: int
+) -> None:
     """`query` has `per_row` rows in a row for each one of `frame`."""
-    schema, profile = learned.schema, learned.encoder.design.profile
+    schema, profile = model.schema, model.design.profile
     rows, kinds = query.rows.take(slice(None, None, per_row)), np.array(labels(frame["kind"]))
-    if (rows.kind == NEW).any():
-        strangers = kinds[rows.kind == NEW].tolist()
-        hint = _hint(strangers, schema.kinds)
+    if strangers := kinds[query.kind[::per_row] == NEW].tolist():
+        hint = _hint(strangers, model.kinds)
         _warn(f"the log has no task of kind {_listed(strangers)}, so {_WIDER}{hint}")
-    scored = learned.benchmarks.nodes if learned.benchmarks else ()
-    new = [node for node in query.nodes if node not in schema.nodes]
+    scored = scores.nodes if scores else ()
+    new = [node for node in query.nodes if node not in model.nodes]
     if blind := [node for node in new if node not in scored]:
-        advice = _hint(blind, schema.nodes) or "; a node table with its scores would narrow it"
+        advice = _hint(blind, model.nodes) or "; a node table with its scores would narrow it"
         _warn(f"the log has no task on node {_listed(blind)}, so {_WIDER}{advice}")
     if informed := [node for node in new if node in scored]:
         _warn(f"the log has no task on node {_listed(informed)}: its speed comes from its scores")

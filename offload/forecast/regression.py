@@ -1,92 +1,144 @@
-"""One fit of the model, kept as the posterior draws that forecasts need."""
+"""One fit of BS-MRMR, kept as the posterior draws that forecasts need."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from offload.forecast.arrays import Floats, Ints
+from offload.forecast.features.design import Block, matrix
 
 if TYPE_CHECKING:
     from bsmrmr import BSMRMR
+
+Progress = Callable[[int, int], None]
+
+_CHAINS = 2
+_CHECKED_ROWS = 24
+# A Monte Carlo error below this share of the noise, or this much in a chance, changes no plan.
+_HARMLESS, _HARMLESS_CHANCE = 0.1, 0.02
 
 
 @dataclass(frozen=True)
 class Regression:
     """Everything is on the link scale."""
 
+    family: str  # "normal" for all continuous responses, "poisson" or "bernoulli"
     columns: Ints  # those of the design that varied in the records, and so were fitted
     coef: Floats  # (responses, draws, columns)
     intercept: Floats  # (responses, draws)
-    quirks: Floats  # (responses, draws, repeated tasks + 1): the last, for any other task, is 0
-    noise_sd: Floats  # (responses, draws, noise levels): the last two are a new kind's
+    task_effects: Floats  # (responses, draws, repeated tasks + 1): any other task's is 0
+    noise_sd: Floats  # (responses, draws, noise labels): the last two are a new kind's
     correlation: Floats  # (responses, responses), of the noise
+    r_hat: float  # the worst of the forecasts that have not converged; 0 if all have
 
     @classmethod
-    def of(
-        cls, model: BSMRMR, columns: Ints, tasks: int, levels: int, rng: np.random.Generator
+    def fit(
+        cls,
+        family: str,
+        blocks: Iterable[Block],
+        Y: Floats,
+        draws: int,
+        rng: np.random.Generator,
+        progress: Progress | None,
+        labels: int = 1,
+        **rows: Any,
     ) -> Regression:
-        """`model` was fitted with the numbers of `tasks` and noise `levels` as its labels."""
+        """`rows` are `BSMRMR.fit`'s keywords. There are `labels` noise labels, counted from 0."""
+        from bsmrmr import BSMRMR
+
+        X, groups = matrix(blocks)
+        columns, each = np.flatnonzero(np.ptp(X, axis=0) > 1e-9), -(-draws // _CHAINS)
+        X = X[:, columns] if len(columns) else np.zeros((len(X), 1))
+        model = BSMRMR(
+            families=family,
+            groups=[groups[column] for column in columns] or None,
+            draws=each,
+            burn_in=max(each * 3 // 5, 100),
+            chains=_CHAINS,
+            # Its own check judges coefficients, and collinear ones may trade places while the
+            # forecasts agree. `_r_hat` judges the forecasts.
+            check_convergence=False,
+            progress=progress,
+            random_state=rng,
+        ).fit(X, Y, **rows)
         posterior = model.posterior_
 
         def by_response(array: Floats, axis: int = -1) -> Floats:
-            draws = array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
+            draws = array.reshape(_CHAINS * each, *array.shape[2:])
             return np.ascontiguousarray(np.moveaxis(draws, axis, 0), dtype=np.float32)
 
-        intercept = by_response(posterior.intercept)
-        responses, draws = intercept.shape
-        quirks = np.zeros((responses, draws, tasks + 1), np.float32)
-        if tasks:
-            quirks[..., _numbers(model.intercept_levels_)] = by_response(posterior.level_intercept)
+        intercept, tasks = by_response(posterior.intercept), _numbers(model.intercept_levels_)
+        effects = np.zeros((*intercept.shape, len(tasks) + 1), np.float32)
+        effects[..., tasks] = by_response(posterior.level_intercept)[..., : len(tasks)]
 
-        covariance = posterior.covariance + posterior.noise_sd[..., None] ** 2 * np.eye(responses)
+        covariance = posterior.covariance + posterior.noise_sd[..., None] ** 2 * np.eye(Y.shape[1])
         sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
         correlation = (covariance / sd[..., :, None] / sd[..., None, :]).mean(axis=(0, 1))
-        scales = np.ones((responses, draws, levels), np.float32)
+        scales = np.ones((*intercept.shape, labels), np.float32)
         if seen := _numbers(model.noise_levels_):
             spread = by_response(posterior.noise_spread)
             scales *= np.exp(spread * rng.standard_normal(spread.shape).clip(-2, 2))[..., None]
             fitted = by_response(posterior.noise_scale)
-            # A level that was not seen takes after the other level of its kind.
-            scales[..., [level ^ 1 for level in seen]] = fitted
+            # A label that was not seen takes after the other label of its kind.
+            scales[..., [label ^ 1 for label in seen]] = fitted
             scales[..., seen] = fitted
+        noise_sd = scales * by_response(sd)[..., None]
         coef = by_response(posterior.coef, -2)[..., : len(columns)]
-        return cls(
-            columns, coef, intercept, quirks, scales * by_response(sd)[..., None], correlation
-        )
+        r_hat = _r_hat(family, model, X, noise_sd, rows.get("noise_labels"))
+        return cls(family, columns, coef, intercept, effects, noise_sd, correlation, r_hat)
 
     @property
     def draws(self) -> int:
         return int(self.intercept.shape[1])
 
-    def means(self, X: Floats, task: Ints, responses: Sequence[int], index: Ints) -> Floats:
-        """(responses, draws, rows): the rows' means under the posterior draws `index`.
+    @cached_property
+    def usual_sd(self) -> Floats:
+        """(responses, noise labels): the posterior median of `noise_sd`."""
+        return np.asarray(np.median(self.noise_sd, axis=1), float)
 
-        If `index` is longer than the posterior, it must repeat its beginning.
-        """
+    def means(self, X: Floats, task: Ints, responses: Sequence[int], index: Ints) -> Floats:
+        """(responses, draws, rows): the rows' means under the posterior draws `index`."""
         X = X[:, self.columns]
         # A batch has few of the kinds, so most columns are empty.
         filled = np.flatnonzero(X.any(axis=0))
         X = np.column_stack([X[:, filled], np.ones(len(X))]).astype(np.float32)
-        distinct = index[: self.draws]
         out = np.empty((len(responses), len(index), len(X)), np.float32)
-        for whole, response in zip(out, responses, strict=True):
-            own = whole[: len(distinct)]
+        for own, response in zip(out, responses, strict=True):
             coef = self.coef[response].take(filled, axis=1)
-            np.matmul(np.column_stack([coef, self.intercept[response]])[distinct], X.T, out=own)
-            if self.quirks.shape[-1] > 1:
-                own += self.quirks[response][distinct].take(task, axis=1)
-            for start in range(len(distinct), len(index), len(distinct)):
-                whole[start : start + len(distinct)] = own[: len(index) - start]
+            np.matmul(np.column_stack([coef, self.intercept[response]])[index], X.T, out=own)
+            if self.task_effects.shape[-1] > 1:
+                own += self.task_effects[response].take(task, axis=1)[index]
         return out
 
-    def average(self, X: Floats) -> Floats:
-        """(rows, responses): the posterior mean, without the tasks' quirks."""
-        coef = self.coef.mean(axis=1, dtype=float)
-        return np.asarray(X[:, self.columns] @ coef.T + self.intercept.mean(axis=1))
+    def average(self, X: Floats, task: Ints) -> Floats:
+        """(rows, responses): the posterior mean."""
+        fitted = X[:, self.columns] @ self.coef.mean(axis=1, dtype=float).T
+        return np.asarray(
+            fitted + self.intercept.mean(axis=1) + self.task_effects.mean(axis=1).T[task]
+        )
+
+
+def _r_hat(family: str, model: BSMRMR, X: Floats, noise_sd: Floats, labels: Ints | None) -> float:
+    """Judge the forecasts of some of the rows by the sampler's usual limits on R-hat and ESS."""
+    from bsmrmr.diagnostics import LARGEST_R_HAT, LEAST_ESS, r_hat_and_ess
+
+    rows = np.linspace(0, len(X) - 1, _CHECKED_ROWS).astype(np.intp)
+    means = model.posterior_.coef @ X[rows].T + model.posterior_.intercept[..., None]
+    if family == "normal":
+        noise = noise_sd[..., 0 * rows if labels is None else labels[rows]]
+        sds = noise.transpose(1, 0, 2).reshape(means.shape)
+        means = np.concatenate([means, sds], axis=2) / np.tile(np.median(noise, axis=1), (2, 1))
+    means = special.expit(means) * _HARMLESS / _HARMLESS_CHANCE if family == "bernoulli" else means
+    means = means.reshape(*means.shape[:2], -1)
+    r_hat, ess = r_hat_and_ess(means)
+    failed = (r_hat > LARGEST_R_HAT) | (ess < LEAST_ESS)
+    return float(r_hat[failed & (means.std(axis=(0, 1)) > _HARMLESS * np.sqrt(ess))].max(initial=0))
 
 
 def _numbers(levels: Sequence[str] | None) -> list[int]:

@@ -1,4 +1,9 @@
-"""A forecaster as one file: a zip archive of JSON and plain arrays. Loading runs no code."""
+"""A forecaster as one file: a zip archive of JSON and plain arrays. Loading runs no code.
+
+The names in `_PARTS` belong to the format. Classes and fields may be renamed freely, but a change
+to their number, order or meaning needs a new version. A file of an older version is fitted again
+from the records that it holds.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,8 @@ import math
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,29 +24,58 @@ from bsmrmr.files import write_whole
 from offload.errors import InputError
 from offload.forecast.features.curves import Curves
 from offload.forecast.features.design import Design
-from offload.forecast.features.history import Series
 from offload.forecast.features.predictors import Predictor
 from offload.forecast.features.profile import Profile
 from offload.forecast.features.repeats import Repeats
 from offload.forecast.features.responses import Response
 from offload.forecast.features.schema import Schema
-from offload.forecast.learned import Encoder, Learned
+from offload.forecast.history import History
+from offload.forecast.levels.filters import Filters
+from offload.forecast.levels.noise import Correlation, Scale, Tails
+from offload.forecast.levels.state import Levels, Track
+from offload.forecast.model import Model
 from offload.forecast.regression import Regression
-from offload.forecast.uncertainty.benchmarks import Benchmarks
-from offload.forecast.uncertainty.novelty import Novelty
-from offload.forecast.uncertainty.sharing import Sharing
+from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs import LogOptions
 
-_FORMAT, _VERSION = "fogcast-forecaster", 1
+_FORMAT, _VERSION = "fogcast-forecaster", 2
 _INDEX = "forecaster.json"
-_CLASSES: dict[str, Any] = {
-    own.__name__: own
-    for own in (
-        *(Learned, Encoder, Design, Curves, Series, Predictor, Profile, Repeats, Response),
-        *(Schema, Regression, Benchmarks, Novelty, Sharing, LogOptions),
-    )
+# Each part of a file: what holds it in memory, and the names of its values in that one's order.
+_PARTS: dict[str, tuple[Any, str]] = {
+    "reading": (
+        LogOptions,
+        "rename units responses predictors categories ignore nodes kind decimal",
+    ),
+    "log": (History, "records batches rows_per_batch"),
+    "promises": (TrackRecord, "entries log_quantiles"),
+    "model": (
+        Model,
+        "columns repeated_tasks continuous discrete task_sd input_share download_slowdowns "
+        "levels kinds nodes rows_per_batch",
+    ),
+    "columns": (Design, "variables ranges size slopes curves curved_pairs median_size work_s"),
+    "variables": (Schema, "kinds nodes responses predictors"),
+    "response": (Response, "name family unit lowest highest"),
+    "predictor": (Predictor, "name scale floor categories"),
+    "ranges": (Profile, "kind_means node_means lowest highest distinct_values counts"),
+    "curves": (Curves, "tables"),
+    "repeated_tasks": (Repeats, "keys by_id"),
+    "posterior": (
+        Regression,
+        "family columns coefficients intercepts task_effects noise_sd correlation r_hat",
+    ),
+    "levels": (Levels, "unit batch pairs node_series kind_series pair_series"),
+    "series": (Track, "filters base_variances variance_factors tails correlation"),
+    "filters": (
+        Filters,
+        "levels variances log_likelihoods last_batch last_values cusums outlier repeats",
+    ),
+    "variance_factors": (Scale, "log_factors information"),
+    "correlation": (Correlation, "products squares"),
+    "tails": (Tails, "errors"),
 }
+_NAMES = {holder: name for name, (holder, _) in _PARTS.items()}
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
     *(ValueError, LookupError, TypeError, AttributeError),
@@ -65,7 +100,9 @@ def write(path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:
                 np.lib.format.write_array(file, array, allow_pickle=False)
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
+    """The file's content. One of version 1 has `records` in place of the model and the log."""
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(info.file_size for info in archive.infolist())
@@ -73,22 +110,23 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             index = json.loads(archive.read(_INDEX))
             if index["format"] != _FORMAT:
                 raise ValueError(index["format"])
-            if index["version"] != _VERSION:
+            if index["version"] not in (1, _VERSION):
                 raise InputError(
                     f"{os.fspath(path)}: this model has version {index['version']!r}, and this "
-                    f"fogcast reads version {_VERSION}; upgrade fogcast, or run `fogcast fit` again"
+                    f"fogcast reads up to {_VERSION}; upgrade fogcast, or run `fogcast fit` again"
                 )
-            return dict(_decode(index["content"], archive))
+            if index["version"] == 1:
+                content = index["content"]["mapping"]
+                del content["learned"]
+                options = content["log_options"]["fields"]["mapping"]
+                content["log_options"] = {"part": "reading", "values": options}
+            yield dict(_decode(index["content"], archive))
     except InputError:
         raise
     except _DAMAGE as error:
-        raise not_a_model(path) from error
-
-
-def not_a_model(path: str | os.PathLike[str]) -> InputError:
-    return InputError(
-        f"{os.fspath(path)}: this is not a model, or it is damaged; make one with `fogcast fit`"
-    )
+        raise InputError(
+            f"{os.fspath(path)}: this is not a model, or it is damaged; make one with `fogcast fit`"
+        ) from error
 
 
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -100,8 +138,10 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, pd.DataFrame):
         return {"frame": _encode({str(n): _column(c) for n, c in value.items()}, arrays)}
     if dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"class": type(value).__name__, "fields": _encode(fields, arrays)}
+        part = _NAMES[type(value)]
+        held = (getattr(value, field.name) for field in dataclasses.fields(value) if field.init)
+        named = zip(_PARTS[part][1].split(), held, strict=True)
+        return {"part": part, "values": {name: _encode(item, arrays) for name, item in named}}
     if isinstance(value, Mapping):
         return {"mapping": {name: _encode(item, arrays) for name, item in value.items()}}
     if isinstance(value, list | tuple):
@@ -125,8 +165,9 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
                 return np.lib.format.read_array(file, allow_pickle=False)
         case {"frame": columns}:
             return pd.DataFrame(_decode(columns, archive))
-        case {"class": name, "fields": fields}:
-            return _CLASSES[name](**_decode(fields, archive))
+        case {"part": part, "values": values}:
+            holder, names = _PARTS[part]
+            return holder(*(_decode(values[name], archive) for name in names.split()))
         case {"mapping": items}:
             return {name: _decode(item, archive) for name, item in items.items()}
         case {"float": text}:

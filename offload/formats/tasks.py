@@ -69,6 +69,32 @@ def read_tasks(
     return Tasks(pd.DataFrame(values), graph)
 
 
+def frame_tasks(frame: pd.DataFrame) -> Tasks:
+    """A frame's tasks. Without a column `task`, its index names them.
+
+    A cell of `after` is text, as in a file, or an id, or a list of ids.
+    """
+    ids = frame.get("task", frame.index).tolist()
+    if pd.isna(pd.Series(ids, dtype=object)).any():
+        raise InputError("the tasks: a cell of the column 'task' is empty; fill it")
+    names, edges = [_id_text(task) for task in ids], []
+    table = Table("the tasks", frame.rename(columns=str).astype(object))
+    if header := next(filter(None, map(table.find, AFTER)), None):
+        cells = table.cells[header].tolist()
+        for place, (name, cell) in enumerate(zip(names, cells, strict=True)):
+            if pd.api.types.is_list_like(cell):
+                edges += [(_id_text(parent), name) for parent in cell]
+                cells[place] = None
+        table.cells[header] = ["" if pd.isna(cell) else _id_text(cell).strip() for cell in cells]
+    graph = task_graph(table.source, names, edges + read_edges(table, names))
+    return Tasks(frame, nx.relabel_nodes(graph, dict(zip(names, ids, strict=True))))
+
+
+def _id_text(task: object) -> str:
+    """pandas turns whole numbers into floats in a column that has empty cells."""
+    return str(int(task) if isinstance(task, float) and task.is_integer() else task)
+
+
 def read_timed_tasks(path: str | os.PathLike[str], decimal: str | None = None) -> Workflow:
     """Read a tasks table that gives each task's `seconds`, and so needs no kinds."""
     table = read_table(path, expect=("task", "after", "seconds"), decimal=decimal)

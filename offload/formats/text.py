@@ -1,9 +1,14 @@
 """Decoding a text file as people save it."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from offload.errors import InputError
@@ -17,18 +22,28 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
 }
+
+
+@contextmanager
+def unpacked(path: str | os.PathLike[str]) -> Iterator[io.BufferedIOBase]:
+    """The file, open for reading bytes. A gzip file gives what it holds."""
+    with Path(path).open("rb") as stream:
+        try:
+            yield gzip.GzipFile(fileobj=stream) if stream.peek(2).startswith(_GZIP) else stream
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise InputError(f"{path}: this gzip file is damaged or cut short") from None
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int = limits.TABLE_BYTES) -> bytes:
     """The file's bytes, unless there are more than `limit` of them."""
-    with Path(path).open("rb") as stream:
+    with unpacked(path) as stream:
         limits.check(path, os.fstat(stream.fileno()).st_size, limit, "bytes")
-        # A pipe has no size, so the bytes are counted as they come.
+        # A pipe has no size and a gzip file hides its own, so the bytes are counted as they come.
         blocks, size = [], 0
         while block := stream.read(1 << 24):
             size += len(block)

@@ -27,6 +27,27 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """What the forecaster's track record says about a promise."""
+
+    kept: int
+    promises: int  # the latest ones
+    replayed: int  # of those, how many come from replaying the log
+    factor: float  # by which the forecast's own promise was multiplied
+
+    def __str__(self) -> str:
+        if not self.promises:
+            return "There is no record yet of promises kept or missed."
+        replayed = f" ({self.replayed} replayed from the log)" * bool(self.replayed)
+        change = f"{abs(self.factor - 1):.1%} {'later' if self.factor > 1 else 'earlier'}"
+        effect = f", and so promises {change} than its forecast alone would"
+        return (
+            f"The forecaster kept {self.kept} of the last {self.promises} "
+            f"promise{'s' * (self.promises > 1)}{replayed}{effect * (not change.startswith('0.0%'))}."
+        )
+
+
+@dataclass(frozen=True)
 class Certificate:
     """With probability `confidence`, the promise and every `upper` are right together.
 
@@ -41,6 +62,11 @@ class Certificate:
     draws_needed: int  # the same, with the draws that the solver keeps for itself
     checks: tuple[Check, ...]
     certain: bool  # nothing was uncertain, so the figures are exact
+    track_record: Evidence | None = None  # None unless a forecaster has corrected the promise
+
+    @property
+    def _corrected(self) -> bool:
+        return bool(self.track_record and self.track_record.promises)
 
     @property
     def holds(self) -> bool:
@@ -51,11 +77,13 @@ class Certificate:
         sentences = [self._promise(), *map(self._verdict, self.checks)]
         if self.certain:
             sentences.append("This holds if the durations are right.")
-        elif self.unseen_draws:
+        elif self.unseen_draws and not self._corrected:
             sentences.append(
                 f"Checked at {percent(self.confidence)} confidence on {self.unseen_draws:,} draws "
                 "that the solver never saw. This holds if the forecast is right."
             )
+        if self.track_record:
+            sentences.append(str(self.track_record))
         if not self.certain and self.unseen_draws < self.unseen_needed:
             sentences.append(
                 f"A full certificate at {percent(self.confidence)} confidence needs "
@@ -71,7 +99,8 @@ class Certificate:
             return f"The plan takes {self.promised_s:,.6g} s."
         return (
             f"The plan ends within {_rounded_up(self.promised_s, 4)} s "
-            f"with a probability of at least {percent(1 - self.risk)}."
+            f"with a probability of {'about' if self._corrected else 'at least'} "
+            f"{percent(1 - self.risk)}."
         )
 
     def _verdict(self, check: Check) -> str:

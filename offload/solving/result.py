@@ -1,11 +1,14 @@
 """What `solve` returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
+
+import numpy as np
 
 from offload.errors import InputError
 from offload.plans.plan import Plan
 from offload.plans.storage import to_json
+from offload.problems.arrays import Floats
 from offload.solving.certificate import Certificate, describe, percent
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -43,6 +46,8 @@ class Result:
     lower_bound: float  # no plan that meets the constraints has a lower value
     misses: tuple[Miss, ...]
     certificate: Certificate
+    # The plan's makespan in each draw that the solver never saw.
+    makespans_s: Floats = field(default_factory=lambda: np.zeros(0), compare=False, repr=False)
 
     @property
     def promised_s(self) -> float | None:
@@ -53,6 +58,9 @@ class Result:
         """The result as plain JSON values. Nodes' names become strings, as JSON's keys must."""
         sequences = self.plan.sequences
         distinct = len(set(map(str, sequences))) == len(sequences)
+        certificate = asdict(self.certificate)
+        if certificate["track_record"] is None:
+            del certificate["track_record"]
         return {
             "status": self.status,
             "sequences": {
@@ -64,7 +72,7 @@ class Result:
             "lower_bound": self.lower_bound,
             "misses": [asdict(miss) for miss in self.misses],
             "certificate": {
-                **asdict(self.certificate),
+                **certificate,
                 "checks": [asdict(check) for check in self.certificate.checks],
                 "holds": self.certificate.holds,
                 "text": str(self.certificate),

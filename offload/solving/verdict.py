@@ -24,6 +24,7 @@ def conclude(halves: Split, goal: Goal, layout: Layout, bound: Bound) -> Result:
         value if status == "optimal" else bound.value if misses else min(bound.value, value),
         misses,
         certify(goal, outcome, halves.unseen, halves.whole._draws.certain),
+        outcome.makespan[halves.unseen],
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,42 +15,20 @@ if TYPE_CHECKING:
     from offload.formats.logs import Log
 
 
-def _many(name: str, metavar: str, what: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=what, show_default=False)
-
-
-Words = list[str] | None
-
-
 def command(
-    logs: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="HISTORY.csv...",
-            help="Tables with node, kind and seconds; Nextflow traces; or runs of a workflow.",
-        ),
-    ],
+    logs: arguments.Logs,
     out: Annotated[
         Path, typer.Option(metavar="MODEL", dir_okay=False, help="Where the model goes.")
     ],
-    rename: Annotated[Words, _many("--rename", "COLUMN=NAME", "Take a column for another.")] = None,
-    unit: Annotated[Words, _many("--unit", "COLUMN=UNIT", "Such as ms, min, MB or GiB.")] = None,
-    response: Annotated[Words, _many("--response", "COLUMN", "Forecast this one too.")] = None,
-    predictor: Annotated[
-        Words, _many("--predictor", "COLUMN", "Use only these predictors, and renamed ones.")
-    ] = None,
-    category: Annotated[Words, _many("--category", "COLUMN", "Its numbers are labels.")] = None,
-    ignore: Annotated[Words, _many("--ignore", "COLUMN", "Leave it out; * is any text.")] = None,
-    node: Annotated[
-        Words, _many("--node", "NAME", "For logs that name no node: one for all, or one for each.")
-    ] = None,
-    kind: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For logs that name no kind.")
-    ] = None,
-    join: Annotated[
-        list[Path] | None,
-        _many("--join", "FILE", "For each log, samples to add from the nearest time."),
-    ] = None,
+    rename: arguments.Rename = None,
+    unit: arguments.Unit = None,
+    response: arguments.Response = None,
+    predictor: arguments.Predictor = None,
+    category: arguments.Category = None,
+    ignore: arguments.Ignore = None,
+    node: arguments.Node = None,
+    kind: arguments.Kind = None,
+    join: arguments.Join = None,
     node_table: arguments.NodeTable = None,
     decimal: arguments.Decimal = None,
     draws: Annotated[int, typer.Option(min=20, max=20_000, help="Posterior draws.")] = 1000,
@@ -115,9 +93,9 @@ def command(
         figures = trial and vars(trial) | {"kinds": trial.kinds.to_dict("records")}
         counts = {"rows_read": log.rows_read, "rows_used": len(used), "rows_censored": censored}
         names = {"nodes": forecaster.nodes, "kinds": forecaster.kinds, "columns": columns}
-        output.print_json(
-            {**counts, "left_out": left_out, **names, "backtest": figures, "out": out}
-        )
+        checks = {"backtest": figures, "converged": forecaster.converged}
+        checks["track_record"] = vars(forecaster.evidence())
+        output.print_json({**counts, "left_out": left_out, **names, **checks, "out": out})
         return
     print(wording.rows(log.rows_read, len(used), censored, left_out))
     print(wording.listed("node", forecaster.nodes))
@@ -125,6 +103,7 @@ def command(
     print(f"\n{wording.columns(columns)}\n")
     if backtest:
         print(f"{wording.backtest(trial)}\n")
+    print(wording.track_record(forecaster.evidence()))
     print(f"Model: {out}")
 
 

@@ -65,6 +65,7 @@ def command(
       fogcast plan workflow.json --nodes 4
     """
     from experiments.traces import inputs, planning, wording
+    from offload.forecast.planning import promise
     from offload.formats.tables import write_table
     from offload.problems.arrays import check_probability
 
@@ -73,10 +74,11 @@ def command(
     arguments.check_not_an_input("--out", out, [*files, model, node_table])
     arguments.check_not_an_input("--gantt", gantt, [*files, model, node_table, out])
     cluster = inputs.Cluster(nodes, speeds, bandwidth_mbit, node_table)
-    problem = inputs.read_problem(files, model, cluster, decimal, draws, risk, seed)
-    result = planning.solve(
+    problem, forecaster = inputs.read_problem(files, model, cluster, decimal, draws, risk, seed)
+    result = promise(
         problem,
-        method,
+        forecaster,
+        method=method,
         risk=risk,
         confidence=confidence,
         deadline_s=deadline,

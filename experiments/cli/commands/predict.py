@@ -39,6 +39,7 @@ def command(
       fogcast predict tasks.csv --model model.fogcast --level 0.9 --out forecasts.csv
     """
     from experiments.traces import inputs, wording
+    from offload.forecast.problems import tasks_for
     from offload.formats import limits
     from offload.formats.cluster import parse_nodes
     from offload.formats.tables import write_table
@@ -47,7 +48,7 @@ def command(
     check_probability("--level", level)
     arguments.check_not_an_input("--out", out, [tasks, model, node_table])
     forecaster = inputs.load_model(model, node_table, decimal)
-    frame = inputs.tasks_for(forecaster, tasks, decimal).frame
+    frame = tasks_for(forecaster, tasks, decimal).frame
     names = list(dict.fromkeys(parse_nodes(nodes, forecaster.nodes).values()))
     limits.check(tasks, len(frame) * len(names), limits.FORECASTS, "pairs of a task and a node")
     table = forecaster.predict(frame, names, level, seed=seed)

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 import offload
-from experiments.traces import inputs, planning
 from experiments.traces.study.peers import PEERS
-from offload.forecast.problems import default_draws, forecast_problem
+from offload.forecast.problems import tasks_for
 from offload.formats.logs import read_logs
 from offload.formats.tables import numeric_column, read_table, text_column
 
@@ -34,15 +33,13 @@ def commit(folder: Path, risk: float, seed: int, draws: int = 1000) -> Commitmen
     """Do what `fit`, `predict` and `plan` do."""
     history = read_logs([folder / "history.csv"]).records
     forecaster = offload.Forecaster(seed, draws=draws).fit(history)
-    tasks, nodes = inputs.tasks_for(forecaster, folder / "tasks.csv", None), list(forecaster.nodes)
+    tasks, nodes = tasks_for(forecaster, folder / "tasks.csv"), list(forecaster.nodes)
     table = forecaster.predict(tasks.frame, nodes, LEVEL)
     table = table[table["response"] == "seconds"].drop(columns="response")
     table = table.merge(tasks.frame, on="task")
     table = table.assign(**{name: peer(history, table, seed) for name, peer in PEERS.items()})
-    count = default_draws(len(tasks.frame), len(nodes), risk)
-    named = {node: node for node in nodes}
-    problem = forecast_problem(forecaster, tasks.graph, tasks.frame, named, count, seed)
-    return Commitment(tasks.graph, nodes, table, planning.solve(problem, risk=risk, seed=seed))
+    result = offload.plan(folder / "tasks.csv", forecaster, risk=risk, seed=seed)
+    return Commitment(tasks.graph, nodes, table, result)
 
 
 def replay(commitment: Commitment, measured: Path) -> tuple[pd.DataFrame, dict[str, float]]:

@@ -14,7 +14,7 @@ import offload
 from experiments.traces.study import replay, transfer
 from experiments.traces.study.peers import PEERS
 from offload.forecast import ForecastWarning
-from offload.forecast.backtest import covered, relative_errors
+from offload.forecast.holdout import covered, relative_errors
 
 POOLED = "pooled"
 

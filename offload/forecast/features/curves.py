@@ -13,13 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from offload.forecast.arrays import Floats, Ints, group_means, group_sums
+from offload.forecast import settings
+from offload.forecast.arrays import Floats, Ints, group_codes, group_means, group_sums, pooled_sd
 
-# Each prior is a list of values with their weights. All spreads are on the log scale.
-_POWER_SDS = ((0.07, 0.85), (0.6, 0.15))  # about 1: work is mostly in step with size
-_DEPARTURE_SDS = ((0.07, 0.5), (0.25, 0.35), (0.8, 0.15))
-_QUIRK_SDS = ((0.015, 0.2), (0.04, 0.25), (0.1, 0.25), (0.25, 0.2), (0.7, 0.1))
-_DEPARTURE_SPAN = 3.0  # the distance in log size over which a departure changes
+# The grids on which the posterior is computed.
 _KNEES, _KNEE_MARGIN = 24, 5.0
 _RISES = (0.7, 1.5, 4.0)  # from the overhead to a ceiling
 _LEVEL_SD = 10.0
@@ -41,7 +38,7 @@ class Curves:
     @classmethod
     def learn(cls, y: Floats, kind: Ints, node: Ints, size: Floats, ceiling: float) -> Curves:
         """`ceiling` is the prior chance that a kind stops growing at some size."""
-        y = without_nodes(y, kind, node, size)
+        y = _without_nodes(y, kind, node, size)
         seen = ~np.isnan(y + size)
         members = (seen & (kind == code) for code in range(int(kind.max()) + 1))
         unmeasured = _fit(np.array([np.nanmean(size)]), np.zeros(1), ceiling)
@@ -80,6 +77,22 @@ class Curves:
         return out
 
 
+def held_out_sd(y: Floats, kind: Ints, node: Ints, size: Floats, ceiling: float) -> Floats:
+    """(kinds + 1,): how far each kind's largest inputs lie from a curve fitted to its others."""
+    y, size = _without_nodes(y, kind, node, size), size.round(3)
+    squares, counts = np.zeros((2, int(kind.max()) + 2))
+    for code in np.unique(kind):
+        own = (kind == code) & ~np.isnan(y + size)
+        sizes = np.unique(size[own])
+        if count := round(settings.HELD_OUT * len(sizes)):
+            held, rest = own & (size >= sizes[-count]), own & (size < sizes[-count])
+            curve = Curves(_fit(size[rest], y[rest], ceiling)[None])
+            errors = y[held] - y[rest].mean() - curve.mean(0 * kind[held], size[held])
+            squares[code] = np.sum(group_means(group_codes(size[held]), errors) ** 2)
+            counts[code] = count
+    return np.asarray(pooled_sd(squares, counts, settings.NOISE_SD, settings.PRIOR_COUNT))
+
+
 def _fit(size: Floats, y: Floats, ceiling: float) -> Floats:
     """One kind's table. Given the knee and the three spreads, the posterior is normal."""
     x, target, noise = _binned(size, y - y.mean())
@@ -89,18 +102,18 @@ def _fit(size: Floats, y: Floats, ceiling: float) -> Floats:
     nearest = seen[np.abs(grid[:, None] - x).argmin(axis=1)]
     bent, odds = _shapes(grid, x[0], x[-1], ceiling)
     bent -= bent[:, seen].mean(axis=1, keepdims=True)
-    distance = np.sqrt(3) * np.abs(grid[:, None] - grid) / _DEPARTURE_SPAN
+    distance = np.sqrt(3) * np.abs(grid[:, None] - grid) / settings.DEPARTURE_SPAN
     alike = (1 + distance) * np.exp(-distance)  # Matérn 3/2
     gap, unlike = (target - bent[:, seen])[..., None], 1 - alike[np.arange(len(grid)), nearest]
 
     scores, means, variances = [], [], []
-    for (power, p), (departure, q) in itertools.product(_POWER_SDS, _DEPARTURE_SDS):
+    for (power, p), (departure, q) in itertools.product(settings.POWER_SDS, settings.DEPARTURE_SDS):
         across = power**2 * bent[..., None] * bent[:, None, seen] + departure**2 * alike[:, seen]
         across += _LEVEL_SD**2
         rise = across - across[:, nearest]
         prior = power**2 * (bent - bent[:, nearest]) ** 2 + 2 * departure**2 * unlike
-        for quirk, r in _QUIRK_SDS:
-            covariance = across[:, seen] + np.diag(noise + quirk**2)
+        for input_sd, r in settings.INPUT_SDS:
+            covariance = across[:, seen] + np.diag(noise + input_sd**2)
             inverse = np.linalg.inv(covariance)
             pull = inverse @ gap
             misfit = (gap * pull).sum(axis=(1, 2)) + np.linalg.slogdet(covariance)[1]
@@ -141,7 +154,7 @@ def _binned(size: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     return group_means(bins, size), means, (squares + 4 * usual) / (counts + 3) / counts
 
 
-def without_nodes(y: Floats, kind: Ints, node: Ints, size: Floats) -> Floats:
+def _without_nodes(y: Floats, kind: Ints, node: Ints, size: Floats) -> Floats:
     """`y` less each node's effect, found beside a straight line in `size` for each kind."""
     size = np.where(np.isnan(y), np.nan, size)
     x = np.nan_to_num(size - group_means(kind, size)[kind])

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from offload.forecast import settings
 from offload.forecast.arrays import Floats, Ints, group_means
 from offload.forecast.features.curves import Curves
-from offload.forecast.features.levels import kind_levels
 from offload.forecast.features.profile import Profile
+from offload.forecast.features.responses import Response
 from offload.forecast.features.schema import NEW, Rows, Schema
 from offload.records import READINGS, SIGNALS
 
 Block = tuple[str, Floats]
 
-_MOST_PAIRS, _MOST_CURVED_PAIRS = 500, 150
-_MOST_SLOPES = 500
-_FEWEST_OWN, _FEWEST_FOR_NOISE = 4, 15  # records, for one level of noise and for a second
-# The prior chances that a runtime and a memory stop growing at some size.
-_TIME_CEILING, _MEMORY_CEILING = 0.05, 0.8
+_FEWEST_VALUES = 3  # of a predictor, for a kind's slope on it
 
 
 @dataclass(frozen=True)
@@ -31,14 +28,13 @@ class Design:
     size: int | None  # the predictor on a log scale that tells most about the runtime
     sloped: Ints  # (slopes, 2): a predictor, and a kind that has its own slope on it
     curves: dict[str, Curves]  # by response
-    levels: Floats  # (kinds + 1, responses that are not flags): all 0 unless some kind is rare
-    pairs: Ints  # (pairs, 2): a kind, and a node that may suit it better or worse than others
+    pairs: Ints  # (pairs, 2): a kind, and a node on which its curve may bend otherwise
     small: Floats  # (kinds + 1,): sizes below this have a noise of their own
     work_s: float  # about the most work seen since a node's state was read; 0 if rows tell none
 
     @classmethod
     def learn(cls, schema: Schema, rows: Rows, linked: Floats) -> Design:
-        """`linked` is (rows, responses), on the link scale."""
+        """`linked` is (rows, continuous responses), on the link scale."""
         profile = Profile.learn(schema, rows)
         ranked = _ranked_predictors(schema, profile, rows, linked[:, 0])
         size = _size(schema, profile, rows, linked[:, 0], ranked)
@@ -46,98 +42,102 @@ class Design:
         sloped = [
             (j, kind)
             for j in ranked + load
-            for kind in np.flatnonzero(profile.distinct[:-1, j] >= 3)
+            for kind in np.flatnonzero(profile.distinct[:-1, j] >= _FEWEST_VALUES)
             if len(schema.kinds) > 1
         ]
         curves = {} if size is None else _curves(schema, rows, linked, rows.values[:, size])
-        slopes = np.array(sloped[:_MOST_SLOPES], dtype=np.intp).reshape(-1, 2)
+        slopes = np.array(sloped[: settings.MOST_SLOPES], dtype=np.intp).reshape(-1, 2)
         work_s = float(np.quantile(rows.work_s[~rows.fresh], 0.95)) if rows.work_s.any() else 0.0
-        small = _small_sizes(rows, size, len(schema.kinds))
-        flat, pairs = np.zeros((len(small), len(schema.amounts))), _pairs(profile.counts)
-        design = cls(schema, profile, size, slopes, curves, flat, pairs, small, work_s)
-        left = linked[:, schema.amounts] - design.offsets(rows)
-        return replace(design, levels=kind_levels(rows, left))
+        small = np.full(len(schema.kinds) + 1, -np.inf)
+        if size is not None:
+            small[:-1] = pd.Series(rows.values[:, size]).groupby(rows.kind).median()
+        return cls(schema, profile, size, slopes, curves, _pairs(profile.counts), small, work_s)
 
     def blocks(self, rows: Rows) -> Iterator[Block]:
-        """The columns for the responses that are not flags."""
-        kind, node = self._memberships(rows)
+        """The columns for the continuous responses. Their levels come from elsewhere."""
         values = self.profile.filled(self.schema, rows)
         # Centred within its kind, a slope does not compete with the kind's level.
         centred = values - self.profile.by_kind[rows.kind]
-        yield from self._shared(rows, kind, node, values)
+        yield from self._shared(rows, values)
         for j in dict.fromkeys(self.sloped[:, 0].tolist()):
-            kinds = self.sloped[self.sloped[:, 0] == j, 1]
-            yield f"{self.schema.predictors[j].name} × kind", kind[:, kinds] * centred[:, [j]]
-        pairs = kind[:, self.pairs[:, 0]] * node[:, self.pairs[:, 1]]
-        yield "kind × node", pairs
-        if curves := self.curves.get(self.schema.responses[0].name):
+            yield f"{self.schema.predictors[j].name} × kind", self._sloped(rows, j, centred[:, j])
+        if self.size is not None:
+            curves = self.curves[self.schema.responses[0].name]
             size, usual = values[:, self.size], self.profile.by_kind[rows.kind, self.size]
             yield "curve", curves.mean(rows.kind, size)[:, None]
             # A node may be quick at a kind's overhead and slow at its work. This column rises
             # from the one to the other, and then levels off.
-            work = (curves.power(rows.kind, size) - curves.power(rows.kind, usual))[:, None]
-            yield "curvature × kind", kind[:, self.sloped[self.sloped[:, 0] == self.size, 1]] * work
-            if len(self.schema.nodes) > 1:
-                yield "curvature × node", node * work
-            if len(self.pairs) <= _MOST_CURVED_PAIRS:
-                yield "curvature × kind × node", pairs * work
+            work = curves.power(rows.kind, size) - curves.power(rows.kind, usual)
+            yield "curvature × kind", self._sloped(rows, self.size, work)
+            (kinds, nodes), (kind, node) = self.profile.counts.shape, self.pairs.T
+            on_node = _dummies(rows.node, nodes) * work[:, None]
+            if nodes > 1:
+                yield "curvature × node", on_node
+            yield "curvature × kind × node", _dummies(rows.kind, kinds, kind) * on_node[:, node]
         for signal in SIGNALS:
             members = self._named(f"previous_{signal}_")
             yield f"previous {signal}", (values - self.profile.by_node[rows.node])[:, members]
 
-    def offsets(self, rows: Rows) -> Floats:
-        """(rows, responses but flags): the levels and curves that the model starts from."""
-        out = self.levels[rows.kind]
-        if self.size is not None:
-            size = rows.values[:, self.size]
-            for r in self.schema.amounts:
-                if curves := self.curves.get(self.schema.responses[r].name):
-                    out[:, r] += np.nan_to_num(curves.mean(rows.kind, size))
-        return out
-
-    def flag_blocks(self, rows: Rows) -> Iterator[Block]:
-        """The columns for the flags, besides the responses that cause them.
+    def discrete_blocks(self, rows: Rows) -> Iterator[Block]:
+        """The columns for counts and flags, besides the responses that cause them.
 
         Flags are rare, so they get few columns. What makes a task hot or large is learned from
         the temperature and the memory, which every record has.
         """
-        kind, node = self._memberships(rows)
-        yield from self._shared(rows, kind, node, self.profile.filled(self.schema, rows))
+        kinds, nodes = self.profile.counts.shape
+        yield "kind", _dummies(rows.kind, kinds)
+        yield "node", _dummies(rows.node, nodes)
+        yield from self._shared(rows, self.profile.filled(self.schema, rows))
 
-    def noise_level(self, rows: Rows) -> Ints:
-        """Each kind has two levels of noise: by the age of the node's state, or else by size.
+    def offsets(self, rows: Rows) -> Floats:
+        """(rows, continuous responses): the curves that the regression starts from."""
+        out = np.zeros((len(rows), len(self.schema.continuous)))
+        for place, r in enumerate(self.schema.continuous):
+            if curves := self.curves.get(self.schema.responses[r].name):
+                out[:, place] = np.nan_to_num(curves.mean(rows.kind, rows.values[:, self.size]))
+        return out
 
-        Kinds with too few records to show a noise of their own share that of new kinds.
-        """
-        scarce = self.profile.counts.sum(axis=1)[rows.kind] < _FEWEST_OWN
-        kind: Ints = np.where(scarce, NEW, rows.kind)
+    def extrapolation_sd(self, rows: Rows, response: Response) -> Floats:
+        """It grows with the distance from the range that the kind was seen in."""
+        profile, variance = self.profile, np.zeros(len(rows))
+        beyond = profile.beyond(rows)
+        for j in self.schema.of_task:
+            if j == self.size and (curves := self.curves.get(response.name)):
+                variance += curves.sd(rows.kind, rows.values[:, j]) ** 2
+            elif (scale := self.schema.predictors[j].scale) != "category":
+                # A plain number has no natural step, so half of its range counts as one.
+                step = 1 if scale == "log" else (profile.highest[-1, j] - profile.lowest[-1, j]) / 2
+                fitted = profile.distinct[rows.kind, j] >= _FEWEST_VALUES
+                slope_sd = np.where(fitted, settings.SLOPE_SD, settings.UNSEEN_SLOPE_SD)
+                variance += (response.unit * slope_sd * beyond[:, j] / (step or 1)) ** 2
+        return np.sqrt(variance)
+
+    def noise_label(self, rows: Rows) -> Ints:
+        """Each kind has two noises: by the age of the node's state, or else by size."""
         if self.work_s or self.size is None:
-            return 2 * kind + ~rows.fresh
-        return 2 * kind + (rows.values[:, self.size] < self.small[rows.kind])
+            return 2 * rows.kind + ~rows.fresh
+        return 2 * rows.kind + (rows.values[:, self.size] < self.small[rows.kind])
 
-    def _shared(self, rows: Rows, kind: Floats, node: Floats, values: Floats) -> Iterator[Block]:
-        for name, members in (("kind", kind), ("node", node)):
-            if members.shape[1] > 1:
-                yield name, members
+    def _shared(self, rows: Rows, values: Floats) -> Iterator[Block]:
         for j in self.schema.of_task:
             predictor = self.schema.predictors[j]
             if predictor.scale == "category":
                 level = np.nan_to_num(rows.values[:, j], nan=NEW).astype(np.intp)
-                yield predictor.name, _membership(level, len(predictor.levels))
+                yield predictor.name, _dummies(level, len(predictor.levels))
             else:
                 yield predictor.name, values[:, [j]] - self.profile.by_kind[rows.kind, j][:, None]
         readings = (values - self.profile.by_node[rows.node])[:, self._named(*READINGS)]
         yield "readings", readings
-        yield "previous outcome", rows.previous
         if self.work_s:
             state = np.column_stack([np.ones(len(rows)), readings])
             # A state that was read just now says more than one read some tasks ago.
             yield "fresh state", state * rows.fresh[:, None]
+            node = _dummies(rows.node, len(self.schema.nodes))
             yield "work before", np.column_stack([state, node]) * rows.work_s[:, None]
 
-    def _memberships(self, rows: Rows) -> tuple[Floats, Floats]:
-        kinds, nodes = self.profile.counts.shape
-        return _membership(rows.kind, kinds), _membership(rows.node, nodes)
+    def _sloped(self, rows: Rows, j: int, column: Floats) -> Floats:
+        kinds = self.sloped[self.sloped[:, 0] == j, 1]
+        return _dummies(rows.kind, len(self.schema.kinds), kinds) * column[:, None]
 
     def _named(self, *starts: str) -> list[int]:
         return [j for j in self.schema.of_node if self.schema.predictors[j].name.startswith(starts)]
@@ -150,20 +150,10 @@ def matrix(blocks: Iterable[Block]) -> tuple[Floats, list[str]]:
     return np.hstack(parts), groups
 
 
-def _small_sizes(rows: Rows, size: int | None, kinds: int) -> Floats:
-    """The size below which a kind's tasks get a noise of their own: short runs are erratic."""
-    small = np.full(kinds + 1, -np.inf)
-    if size is not None:
-        for kind, sizes in pd.Series(rows.values[:, size], rows.kind).dropna().groupby(level=0):
-            below = int((sizes < sizes.median()).sum())
-            if below >= _FEWEST_FOR_NOISE and np.ptp(sizes) > np.log(10):
-                small[kind] = sizes.median()
-    return small
-
-
-def _membership(codes: Ints, levels: int) -> Floats:
-    """Dummies, (rows, levels). A new level is an even blend of the known ones."""
-    return np.vstack([np.eye(levels), np.full(levels, 1 / levels)])[codes]
+def _dummies(codes: Ints, levels: int, chosen: Ints | None = None) -> Floats:
+    """A column for each level, or each `chosen` one. A new level is an even blend of them all."""
+    matches = codes[:, None] == (np.arange(levels) if chosen is None else chosen)
+    return np.where(codes[:, None] == NEW, 1 / levels, matches)
 
 
 def _ranked_predictors(schema: Schema, profile: Profile, rows: Rows, y: Floats) -> list[int]:
@@ -181,12 +171,12 @@ def _ranked_predictors(schema: Schema, profile: Profile, rows: Rows, y: Floats) 
 
 def _curves(schema: Schema, rows: Rows, linked: Floats, size: Floats) -> dict[str, Curves]:
     """Curves for the response that gives durations, and for the memory."""
-    sign = schema.duration_sign
-    durations = Curves.learn(sign * linked[:, 0], rows.kind, rows.node, size, _TIME_CEILING)
-    curves = {schema.responses[0].name: durations if sign > 0 else durations.mirrored()}
-    for response, y in zip(schema.responses, linked.T, strict=True):
-        if response.name == "memory_bytes":
-            curves[response.name] = Curves.learn(y, rows.kind, rows.node, size, _MEMORY_CEILING)
+    curves = {}
+    for r, y in zip(schema.continuous, linked.T, strict=True):
+        name, sign = schema.responses[r].name, schema.duration_sign if r == 0 else 1
+        if r == 0 or name == "memory_bytes":
+            own = Curves.learn(sign * y, rows.kind, rows.node, size, settings.CEILING_CHANCE[name])
+            curves[name] = own if sign > 0 else own.mirrored()
     return curves
 
 
@@ -204,5 +194,5 @@ def _pairs(counts: Ints) -> Ints:
     """The commonest pairs whose effect can be told from their kind's and their node's."""
     seen = counts > 0
     telling = (counts > 1) & (seen.sum(axis=1, keepdims=True) > 1) & (seen.sum(axis=0) > 1)
-    commonest = np.argsort(-counts[telling], kind="stable")[:_MOST_PAIRS]
+    commonest = np.argsort(-counts[telling], kind="stable")[: settings.MOST_CURVED_PAIRS]
     return np.argwhere(telling)[np.sort(commonest)]

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from offload.forecast import settings
 from offload.forecast.arrays import Floats, Ints
 from offload.forecast.features.schema import Rows, Schema
-
-# How far past the records' range a node's reading is followed, as a share of that range.
-_REACH = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,15 +47,6 @@ class Profile:
             counts.reshape(kinds, nodes),
         )
 
-    def widened(self, rows: Rows) -> Profile:
-        """With the ranges and pairs of `rows` too. The means stay: columns are centred on them."""
-        lowest, highest, counts = self.lowest.copy(), self.highest.copy(), self.counts.copy()
-        for kind in (rows.kind, np.full(len(rows), -1)):
-            np.fmin.at(lowest, kind, rows.values)
-            np.fmax.at(highest, kind, rows.values)
-        counts[rows.kind, rows.node] = np.maximum(counts[rows.kind, rows.node], 1)
-        return replace(self, lowest=lowest, highest=highest, counts=counts)
-
     def filled(self, schema: Schema, rows: Rows) -> Floats:
         """The rows' values, with what is usual for the kind or the node where one is unknown."""
         of_node = np.array([predictor.of_node for predictor in schema.predictors], dtype=bool)
@@ -68,8 +57,8 @@ class Profile:
     def followed(self, schema: Schema) -> tuple[Floats, Floats]:
         """(predictors,) twice: the ends between which a forecast follows a node's state."""
         # A very short task has wild statistics, which must not swing the next one's forecast.
-        reach = [0.0 if predictor.of_previous_task else _REACH for predictor in schema.predictors]
-        margin = (self.highest[-1] - self.lowest[-1]) * reach
+        readings = [not predictor.of_previous_task for predictor in schema.predictors]
+        margin = settings.READING_MARGIN * (self.highest[-1] - self.lowest[-1]) * readings
         return self.lowest[-1] - margin, self.highest[-1] + margin
 
     def beyond(self, rows: Rows) -> Floats:

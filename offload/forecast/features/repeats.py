@@ -1,4 +1,4 @@
-"""Tasks that the records hold several runs of. Such runs share the quirks of their input."""
+"""Tasks that the records hold several runs of. Such runs share the effect of their input."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from offload.forecast import settings
 from offload.forecast.arrays import Ints, group_codes
-from offload.forecast.features.history import episodes
 from offload.forecast.features.schema import Rows, Schema, codes, labels
+from offload.forecast.order import episodes
 
-# Each one costs the model an intercept for every response and draw.
-_MOST_TASKS = 2000
 _STRAY_IDS = 1.2  # tasks for each id
 
 
@@ -32,8 +31,8 @@ class Repeats:
             local = by_id and task.max() + 1 > _STRAY_IDS * records["task"].nunique()
             run = group_codes(task, episodes(records, "run", "batch")) if local else task
             repeated = (np.bincount(run)[run] > 1).mean() >= 0.5
-            # With about one task of each kind, a task's quirk is just its kind's level.
-            if repeated and 2 * len(schema.kinds) <= task.max() + 1 <= _MOST_TASKS:
+            # With about one task of each kind, a task's effect is just its kind's level.
+            if repeated and 2 * len(schema.kinds) <= task.max() + 1 <= settings.MOST_TASKS:
                 return cls(tuple(sorted(set(keys))), by_id)
         return cls()
 

@@ -12,7 +12,7 @@ from offload.errors import InputError
 from offload.forecast.arrays import Floats
 from offload.records import HAZARDS
 
-_DITHER, _PAST_LIMIT = 0.003, 0.1  # as shares of a response's unit
+_PAST_LIMIT = 0.1  # as a share of a response's unit
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class Response:
     highest: float
 
     @classmethod
-    def learn(cls, name: str, values: Floats) -> Response:
+    def learn(cls, name: str, values: Floats, *, gives_durations: bool) -> Response:
         seen = values[~np.isnan(values)]
         family = _family(name, seen)
         if family != "normal":
-            return cls(name, family, 3.0 if family == "bernoulli" else 1.0, 0.0, np.inf)
+            return cls(name, "lognormal" if gives_durations else family, 1.0, 0.0, np.inf)
         # Many values at one extreme show a limit, as a CPU's 100% does.
         low, high = seen.min(), seen.max()
         piled = [
@@ -40,34 +40,24 @@ class Response:
         unit = max(seen.std(), abs(seen.mean()) / 4) or 1.0
         return cls(name, family, float(unit), float(lowest), float(high if piled[1] else np.inf))
 
-    @property
-    def is_flag(self) -> bool:
-        return self.family == "bernoulli"
-
     def observed(self, values: Floats) -> Floats:
         """The values to learn from. A time or a size of 0 was not measured."""
-        return np.where(values > 0, values, np.nan) if self.family == "lognormal" else values
+        if self.family != "lognormal":
+            return values
+        # A throughput of 0 is a task that was too slow to be counted.
+        zero = np.where(values == 0, 0.5, np.nan) if self.name == "throughput" else np.nan
+        return np.where(values > 0, values, zero)
 
-    def link(self, values: Floats) -> Floats:
-        """The observed values on the link scale; for a count, roughly."""
-        if self.family == "lognormal":
-            return np.log(self.observed(values))
-        return np.log(values + 0.5) if self.family == "poisson" else values
-
-    def dithered(self, values: Floats, rng: np.random.Generator) -> Floats:
-        """The values with a little noise. A kind whose values are all equal would have none.
+    def link(self, values: Floats, rng: np.random.Generator) -> Floats:
+        """A continuous response's observed values on the link scale.
 
         Values at a limit move past it, so that forecasts, which are clipped, land on it.
         """
-        noise = self.unit * rng.standard_normal(len(values))
         if self.family == "lognormal":
-            return np.asarray(values * np.exp(_DITHER * noise))
-        if self.family != "normal":
-            return values
+            return np.log(values)
         outward = (values >= self.highest).astype(float) - (values <= self.lowest)
-        return np.where(
-            outward, values + _PAST_LIMIT * outward * abs(noise), values + _DITHER * noise
-        )
+        past = _PAST_LIMIT * self.unit * outward * abs(rng.standard_normal(len(values)))
+        return np.asarray(values + past)
 
     def expected(self, linked: Floats) -> Floats:
         """From the link scale to a value, a rate or a probability."""

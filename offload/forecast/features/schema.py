@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from offload.errors import InputError
 from offload.forecast.arrays import Flags, Floats, Ints
 from offload.forecast.features.predictors import Predictor, steady_columns
 from offload.forecast.features.responses import Response, numbers
+from offload.formats.logs.rows import is_censored
 from offload.formats.roles import role
 from offload.records import RESPONSES
 
@@ -29,7 +30,6 @@ class Rows:
     values: Floats  # (rows, predictors), NaN where unknown
     work_s: Floats  # the work on the node since its state was read
     fresh: Flags  # whether the state was read as this very task was dispatched
-    previous: Floats  # (rows, lags): the node's last outcomes, less what is usual for their kind
     task: Ints  # which of the tasks that the records repeat this is, or `NEW`
 
     def __len__(self) -> int:
@@ -37,11 +37,6 @@ class Rows:
 
     def take(self, index: Any) -> Rows:
         return Rows(*(getattr(self, field.name)[index] for field in fields(self)))
-
-    def without(self, predictors: Sequence[int]) -> Rows:
-        values = self.values.copy()
-        values[:, predictors] = np.nan
-        return replace(self, values=values)
 
 
 @dataclass(frozen=True)
@@ -56,17 +51,18 @@ class Schema:
         cls, records: pd.DataFrame, added: Collection[str], ignore: Collection[str]
     ) -> Schema:
         """`added` names responses besides the standard ones."""
-        names = [name for name in dict.fromkeys((*RESPONSES, *added)) if name not in ignore]
+        every = dict.fromkeys(("seconds", "throughput", *RESPONSES, *added))
+        names = [name for name in every if name not in ignore]
         responses: list[Response] = []
         for name in (name for name in names if name in records or name in added):
             require(records, name, "records")
             if not np.isnan(values := numbers(records, name)).all():
-                response = Response.learn(name, values)
+                response = Response.learn(name, values, gives_durations=not responses)
                 if not np.isnan(response.observed(values)).all():
                     responses.append(response)
-        responses.sort(key=lambda r: (r.name != "seconds", r.name != "throughput", r.is_flag))
         if not responses or responses[0].name not in ("seconds", "throughput"):
             raise InputError("the records need a column 'seconds', with some values above 0")
+        responses.sort(key=lambda response: response.family == "bernoulli")
         left_out = {*added, *ignore, *steady_columns(records, ignore)}
         candidates = [
             Predictor.learn(records, name)
@@ -85,39 +81,32 @@ class Schema:
     def of_node(self) -> list[int]:
         return [index for index, predictor in enumerate(self.predictors) if predictor.of_node]
 
-    @property
-    def amounts(self) -> list[int]:
-        """The responses that are not flags. They come first."""
-        return [index for index, r in enumerate(self.responses) if not r.is_flag]
+    def of_family(self, *families: str) -> list[int]:
+        return [index for index, r in enumerate(self.responses) if r.family in families]
 
     @property
-    def flags(self) -> list[int]:
-        return [index for index, r in enumerate(self.responses) if r.is_flag]
+    def continuous(self) -> list[int]:
+        return self.of_family("lognormal", "normal")
 
     @property
     def duration_sign(self) -> int:
         """Whether the first response rises or falls with the duration."""
         return 1 if self.responses[0].name == "seconds" else -1
 
-    @property
-    def causes(self) -> list[int]:
-        """The responses from which the flags follow; failing those, the duration."""
-        return [index for index, r in enumerate(self.responses) if r.name in _CAUSES] or [0]
-
-    def linked(self, outcomes: Floats) -> Floats:
-        return np.column_stack([r.link(y) for r, y in zip(self.responses, outcomes.T, strict=True)])
+    def causes(self, family: str) -> list[int]:
+        """What counts or flags are forecast from, as places among the continuous responses."""
+        names = [self.responses[r].name for r in self.continuous] if family == "bernoulli" else []
+        return [place for place, name in enumerate(names) if name in _CAUSES] or [0]
 
     def outcomes(self, records: pd.DataFrame) -> Floats:
         """(rows, responses), NaN where a response was not measured."""
-        absent = np.full(len(records), np.nan)
-        return np.column_stack(
-            [
-                response.observed(numbers(records, response.name))
-                if response.name in records
-                else absent
-                for response in self.responses
-            ]
-        )
+        out = np.full((len(records), len(self.responses)), np.nan)
+        for own, response in zip(out.T, self.responses, strict=True):
+            if response.name in records:
+                own[:] = response.observed(numbers(records, response.name))
+            if response.name == "throughput":
+                own[is_censored(records).to_numpy()] = np.nan
+        return out
 
     def readings(self, state: pd.DataFrame, nodes: Sequence[str]) -> Floats:
         """(nodes, node predictors) from a frame indexed by node; NaN for what it lacks."""
@@ -142,8 +131,7 @@ class Schema:
                 values[:, index] = predictor.encode(frame)
         node = codes(labels(frame["node"]), self.nodes) if "node" in frame else np.full(count, NEW)
         kind = codes(labels(frame["kind"]), self.kinds)
-        work, fresh, previous = np.zeros(count), np.ones(count, bool), np.zeros((count, 0))
-        return Rows(kind, node, values, work, fresh, previous, np.full(count, NEW))
+        return Rows(kind, node, values, np.zeros(count), np.ones(count, bool), np.full(count, NEW))
 
 
 def labels(column: Any) -> list[str]:

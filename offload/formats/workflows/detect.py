@@ -7,7 +7,7 @@ from typing import Literal
 
 from offload.errors import InputError
 from offload.formats import limits
-from offload.formats.text import read_text
+from offload.formats.text import read_text, unpacked
 from offload.formats.workflows.dax import parse_dax
 from offload.formats.workflows.wfformat import parse_wfformat
 from offload.formats.workflows.workflow import Workflow
@@ -20,7 +20,7 @@ def detect_format(path: str | os.PathLike[str]) -> Format:
     if Path(path).exists() and not Path(path).is_file() and not Path(path).is_dir():
         # Looking into a pipe would use it up.
         return "table"
-    with Path(path).open("rb") as stream:
+    with unpacked(path) as stream:
         # The signs that matter are ASCII, so dropping the rest serves for every encoding.
         start = re.sub(rb"[\0\x80-\xff]", b"", stream.read(1 << 16)).decode()
     return _format(start)

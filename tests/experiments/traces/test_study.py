@@ -7,7 +7,7 @@ import pytest
 
 from experiments.traces.study import replay
 from experiments.traces.study.transfer import transfer
-from offload.forecast.backtest import covered, relative_errors
+from offload.forecast.holdout import covered, relative_errors
 from offload.formats.tables import write_table
 from tests.offload.forecast import kit
 

@@ -38,6 +38,15 @@ def profile(sizes, seed, quirk_sd=0.0, noise_sd=0.03):
     return frame.assign(seconds=truth(frame) * np.exp(noise))
 
 
+def batches(count, seed, noise_sd=0.05, kinds=6):
+    """Every kind on every node in each batch. Kind `k2` takes 30 s on `fast`."""
+    names = [range(count), [f"k{kind}" for kind in range(kinds)], list(SLOWNESS)]
+    frame = pd.MultiIndex.from_product(names, names=["batch", "kind", "node"]).to_frame(index=False)
+    usual = 10 * (1 + frame["kind"].str[1:].astype(int)) * frame["node"].map(SLOWNESS)
+    noise = noise_sd * np.random.default_rng(seed).standard_normal(len(frame))
+    return frame.assign(seconds=usual * np.exp(noise))
+
+
 def tasks(kind="align", input_bytes=2e7, count=1):
     return pd.DataFrame({"kind": [kind] * count, "input_bytes": input_bytes})
 

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 from offload import Forecaster, InputError
-from offload.forecast import ForecastWarning
-from offload.forecast.backtest import covered
-from offload.forecast.selection import thinned
+from offload.forecast import ForecastWarning, NotConvergedWarning
+from offload.forecast.holdout import covered
 from tests.offload.forecast import kit
 
 pytestmark = pytest.mark.filterwarnings("ignore::offload.forecast.ForecastWarning")
@@ -96,20 +95,39 @@ def test_a_time_series_is_forecast_from_the_last_outcome():
     assert widths[-1] > 1.8 * widths[0]
 
 
-def test_a_profile_of_halves_leaves_room_for_other_data():
-    def width(sizes, at):
-        forecaster = Forecaster(draws=100).fit(kit.profile(sizes, seed=0))
+def test_a_new_input_is_as_uncertain_as_the_held_out_ones_were():
+    def width(log, at=5e7):
+        forecaster = Forecaster(draws=100).fit(log)
         return kit.log_width(forecaster.predict(kit.tasks(input_bytes=at), ["fast"]))[0]
 
-    halves, unrelated = 1e6 * 2.0 ** np.arange(12), 1e6 * 1.6 ** np.arange(17)
-    assert width(halves, at=5e7) > 0.15 > 0.1 > width(unrelated, at=5e7)
-    assert width(halves, at=halves[5]) < 0.05
+    few, many = (kit.profile(np.geomspace(1e6, 2e9, count).round(), seed=0) for count in (12, 150))
+    assert width(few) > 0.2 > 0.1 > width(many)
+    assert width(few, at=few["input_bytes"][15]) < 0.05
+    factor = np.where(many["input_bytes"] > 5e8, 2, 1)
+    assert width(many.assign(seconds=many["seconds"] * factor)) > 0.4
+
+
+def test_one_record_more_makes_little_difference():
+    log = kit.log(300, seed=8)
+    rare = log[log["kind"] == "sort"]
+    medians = [
+        Forecaster(draws=200).fit(log.drop(rare.index[count:])).score(log[log["kind"] == "align"])
+        for count in (29, 30)
+    ]
+    assert abs(np.log(medians[0]["median"] / medians[1]["median"])).max() < 0.02
+
+
+def test_a_fit_that_has_not_converged_says_so():
+    with pytest.warns(NotConvergedWarning, match="with 20 draws.*more draws"):
+        assert not Forecaster(draws=20).fit(kit.log(20, seed=0)).converged
+    assert Forecaster().fit(kit.log(200, seed=0)).converged
 
 
 def test_a_few_rows_do_not_pass_for_certainty():
     log = pd.DataFrame({"node": "a", "kind": ["x", "y", "z"], "seconds": [1.0, 10, 100]})
     scored = Forecaster(draws=100).fit(log).score(log)
-    assert scored["median"].tolist() == pytest.approx([1, 10, 100], rel=0.05)
+    # Pooling draws each level a little towards the others.
+    assert scored["median"].tolist() == pytest.approx([1, 10, 100], rel=0.1)
     assert kit.log_width(scored) == pytest.approx(0.3 * np.sqrt(2), abs=0.05)
 
 
@@ -190,8 +208,8 @@ def test_an_update_learns_a_slower_node_and_a_new_one(fitted):
 
 def test_a_long_log_keeps_its_latest_and_its_rare_rows():
     log = pd.DataFrame({"node": "a", "kind": ["rare"] * 3 + ["common"] * 97, "seconds": 1.0})
-    kept = thinned(log.assign(start_s=np.arange(100.0)), most=10)
-    assert kept["start_s"].tolist() == [0, 1, 2, 3, *range(93, 100)]
+    kept = Forecaster(draws=20, max_rows=10).fit(log.assign(start_s=np.arange(100.0))).records
+    assert kept["start_s"].tolist() == [1, 2, *range(92, 100)]
 
 
 def test_the_backtest_holds_out_the_largest_inputs_and_names_the_worst_kind(fitted):
@@ -206,4 +224,5 @@ def test_the_backtest_notices_a_change_that_the_older_rows_do_not_show():
     log.loc[260:, "seconds"] *= np.exp(np.random.default_rng(0).normal(0, 3, 40))
     trial = Forecaster(draws=100).fit(log).backtest()
     assert trial.held_out == "latest"
-    assert trial.coverage < 0.65
+    # Each row is forecast after the earlier ones, so the intervals catch up in part.
+    assert trial.coverage < 0.9 - 4 * 0.3 / np.sqrt(trial.rows)

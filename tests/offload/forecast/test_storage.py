@@ -2,9 +2,11 @@
 
 import json
 import pickle
+import re
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -18,15 +20,42 @@ SAMPLES = Path(__file__).parent / "samples"
 pytestmark = pytest.mark.filterwarnings("ignore::offload.forecast.ForecastWarning")
 
 
-def test_a_model_of_the_first_release_gives_the_same_forecasts():
+TASKS = pd.DataFrame({"task": ["a", "b"], "kind": ["align", "new"], "input_bytes": 3e8})
+
+
+def assert_alike(table, expected):
+    """Each median lies in the middle half of the old interval, and the widths agree to 50%."""
+    amounts = (expected["response"] != "overheated").to_numpy()
+    table, expected = table[amounts], expected[amounts]
+    shift = np.log(table["median"].to_numpy() / expected["median"].to_numpy())
+    assert (abs(shift) < 0.7 * kit.log_width(expected)).all()
+    assert kit.log_width(table) == pytest.approx(kit.log_width(expected), rel=0.5)
+
+
+def test_a_model_of_version_1_gives_about_the_same_forecasts(tmp_path):
     forecaster = Forecaster.load(SAMPLES / "model-v1.fogcast")
-    expected = pd.read_csv(SAMPLES / "model-v1.csv")
-    tasks = pd.DataFrame({"task": ["a", "b"], "kind": ["align", "new"], "input_bytes": 3e8})
-    table = forecaster.predict(tasks, ["fast", "cloud"])
-    pd.testing.assert_frame_equal(table, expected, rtol=1e-4, check_dtype=False)
+    table = forecaster.predict(TASKS, ["fast", "cloud"])
+    assert_alike(table, pd.read_csv(SAMPLES / "model-v1.csv"))
     assert forecaster.log_options.rename == {"host": "node"}
-    assert forecaster.scenarios(tasks, draws=7).hazards["overheated"].margins.shape == (7, 2, 3)
+    assert forecaster.scenarios(TASKS, draws=7).hazards["overheated"].margins.shape == (7, 2, 3)
+    forecaster.save(tmp_path / "model")
+    assert Forecaster.load(tmp_path / "model").predict(TASKS, ["fast", "cloud"]).equals(table)
     assert len(forecaster.update(forecaster.records.head(2)).records) == 62
+
+
+def test_a_model_of_version_2_gives_the_same_forecasts():
+    forecaster = Forecaster.load(SAMPLES / "model-v2.fogcast")
+    table = forecaster.predict(TASKS, ["fast", "cloud"])
+    expected = pd.read_csv(SAMPLES / "model-v2.csv")
+    pd.testing.assert_frame_equal(table, expected, rtol=1e-4, check_dtype=False)
+    assert forecaster.track_record.iloc[-1][["promised_s", "makespan_s"]].tolist() == [900, 950]
+    assert len(forecaster.update(forecaster.records.head(2)).records) == 122
+
+
+def test_a_file_names_no_class_and_no_private_field(fitted, tmp_path):
+    fitted.save(tmp_path / "model")
+    with zipfile.ZipFile(tmp_path / "model") as archive:
+        assert not re.findall(r'"[A-Z_]\w*"', archive.read("forecaster.json").decode())
 
 
 @settings(max_examples=6, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -64,8 +93,8 @@ def rewritten(path, change):
 
 
 def test_a_later_version_is_named(tmp_path):
-    path = rewritten(tmp_path / "model", lambda index: index | {"version": 2})
-    with pytest.raises(InputError, match=r"has version 2.*upgrade fogcast"):
+    path = rewritten(tmp_path / "model", lambda index: index | {"version": 3})
+    with pytest.raises(InputError, match=r"has version 3.*upgrade fogcast"):
         Forecaster.load(path)
 
 

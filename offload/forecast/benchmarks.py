@@ -9,18 +9,15 @@ import numpy as np
 import pandas as pd
 
 from offload.errors import InputError
+from offload.forecast import settings
 from offload.forecast.arrays import Floats
 from offload.forecast.features.responses import numbers
 from offload.forecast.features.schema import labels
 
-# Before any evidence, doubling all of a node's scores halves its runtimes, give or take this
-# much in the power; and nodes with equal scores still differ this much in log runtime.
-_POWER_SD, _UNEXPLAINED_SD = 0.5, 0.15
-
 
 @dataclass(frozen=True)
 class Benchmarks:
-    """For each node of the table, its log runtime against the known nodes', and the doubt in it."""
+    """For each node of the table, its log runtime against the known nodes', and its sd."""
 
     nodes: tuple[str, ...]
     shifts: Floats
@@ -49,12 +46,13 @@ class Benchmarks:
         centred = (logs - logs.loc[own].mean()).fillna(0.0)
         x, y, count = centred.loc[own].to_numpy(), effects[anchors], centred.shape[1]
         prior = np.full(count, -1 / count)
-        precision = np.eye(count) * count / _POWER_SD**2 + x.T @ x / _UNEXPLAINED_SD**2
+        residual = settings.SCORE_RESIDUAL_SD**2
+        precision = np.eye(count) * count / settings.SCORE_POWER_SD**2 + x.T @ x / residual
         covariance = np.linalg.inv(precision)
-        powers = prior + covariance @ x.T @ (y - y.mean() - x @ prior) / _UNEXPLAINED_SD**2
+        powers = prior + covariance @ x.T @ (y - y.mean() - x @ prior) / residual
         # Scores that fail to explain the known nodes are trusted less for the new ones.
         missed = np.sum((y - y.mean() - x @ powers) ** 2)
-        unexplained = (missed + 2 * _UNEXPLAINED_SD**2) / (len(y) + 1) * (1 + 1 / len(y))
+        unexplained = (missed + 2 * residual) / (len(y) + 1) * (1 + 1 / len(y))
         every = centred.to_numpy()
         variance = unexplained + np.einsum("ij,jk,ik->i", every, covariance, every)
         return cls(tuple(names), y.mean() + every @ powers, np.sqrt(variance))

@@ -1,0 +1,81 @@
+"""`fogcast backtest`: would the promises have held on this log?"""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli import arguments, options, output
+from experiments.progress import PERCENT, in_percent
+
+_TABLES = ("batches", "summary", "risks", "shifts")
+
+
+def command(
+    logs: arguments.Logs,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", file_okay=False, help="Write the tables and report.html."),
+    ] = None,
+    risk: options.Risk = 0.05,
+    rename: arguments.Rename = None,
+    unit: arguments.Unit = None,
+    predictor: arguments.Predictor = None,
+    category: arguments.Category = None,
+    ignore: arguments.Ignore = None,
+    node: arguments.Node = None,
+    kind: arguments.Kind = None,
+    join: arguments.Join = None,
+    decimal: arguments.Decimal = None,
+    effort: Annotated[int, typer.Option(min=0, help="Moves to try for each plan.")] = 20_000,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Replay a log batch by batch: would the promises have been kept?
+
+    \b
+    Example:
+      fogcast backtest history.csv --out out/backtest
+    """
+    import offload
+    from experiments.report import backtest as report
+    from offload.errors import blaming
+    from offload.formats.logs import LogOptions, read_logs
+    from offload.formats.tables import write_table
+    from offload.problems.arrays import check_probability
+
+    check_probability("--risk", risk)
+    for name in _TABLES:
+        arguments.check_not_an_input("--out", out and out / f"{name}.csv", [*logs, *(join or ())])
+    reading = LogOptions(
+        rename=arguments.pairs("--rename", rename, "COLUMN=NAME"),
+        units=arguments.pairs("--unit", unit, "COLUMN=UNIT"),
+        predictors=predictor or (),
+        categories=category or (),
+        ignore=ignore or (),
+        nodes=node or (),
+        kind=kind,
+        decimal=decimal,
+    )
+    records = read_logs(logs, reading, joins=join or ()).records
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    with blaming(logs[0]), output.progress(f"Replaying {len(records):,} rows", PERCENT) as advance:
+        replay = offload.backtest(
+            records, risk, seed=seed, effort=effort, progress=in_percent(advance)
+        )
+    page = out and out / "report.html"
+    if out and page:
+        for name in _TABLES:
+            write_table(getattr(replay, name), out / f"{name}.csv")
+        report.write_backtest_page(page, logs[0].name, replay)
+    if as_json:
+        tables = {name: getattr(replay, name).to_dict("records") for name in ("summary", "risks")}
+        output.print_json({"answer": report.answer(replay), **tables, "report": page})
+        return
+    grid = report.overview(replay)
+    output.print_table(grid.header, grid.rows)
+    print(f"\n{textwrap.fill(f'{report.answer(replay)} {report.method(replay)}', 100)}")
+    if page:
+        print(f"Report: {page}")

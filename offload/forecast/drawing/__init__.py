@@ -1,1 +1,0 @@
-"""Draws from what was learned: one row at a time for intervals, all at once for scenarios."""

@@ -1,0 +1,44 @@
+"""A node's state as a plan knows it: read once, with more work to come before a task starts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from offload.forecast.arrays import group_codes
+from offload.forecast.features.responses import numbers
+from offload.forecast.features.schema import Rows, Schema
+from offload.forecast.history import History
+from offload.forecast.order import episodes
+
+# In a log without batches, a plan is taken to put about this many tasks on a node.
+_TASKS_A_NODE = 20
+
+
+def with_earlier_state(
+    history: History, rows: Rows, schema: Schema, rng: np.random.Generator
+) -> Rows:
+    """Give each row its node's state as of a random task of its batch, itself or an earlier one.
+
+    A plan is made once, with the state frozen, so that is the situation to learn. With each
+    row's own state, the work before it would seem to add no heat.
+    """
+    records = history.records
+    if not schema.of_node or "start_s" not in records or "seconds" not in records:
+        return rows
+    start = numbers(records, "start_s")
+    group = group_codes(episodes(records, "run", "node"), history.batch * (not history.cut))
+    order = np.lexsort((start, group))
+    position = np.arange(len(rows))
+    first = np.searchsorted(group[order], group[order])
+    if history.cut:
+        first = np.maximum(first, position - _TASKS_A_NODE)
+    earlier = np.where(np.isnan(start[order]), position, rng.integers(first, position + 1))
+    seconds = np.nan_to_num(numbers(records, "seconds"))[order]
+    done = np.cumsum(seconds) - seconds
+    back = np.argsort(order)
+    values = rows.values.copy()
+    values[:, schema.of_node] = rows.values[order[earlier]][back][:, schema.of_node]
+    work, fresh = done - done[earlier], earlier == position
+    return replace(rows, values=values, work_s=work[back], fresh=fresh[back])

@@ -1,0 +1,1 @@
+"""The level of each kind on each node: pooled across them, and followed through time."""

@@ -1,0 +1,101 @@
+"""A log's batch as a problem that can be planned, and what a plan for it would have taken."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from offload.forecast import order
+from offload.forecast.arrays import Floats, Ints, group_codes
+from offload.forecast.planning import promise
+from offload.forecast.problems import forecast_problem
+from offload.formats.logs.rows import is_censored
+from offload.formats.roles import role
+from offload.plans.plan import Plan
+from offload.problems.problem import Problem
+from offload.records import NODE_STATE, THROUGHPUT_WINDOW_S
+from offload.solving.result import Result
+
+if TYPE_CHECKING:
+    from offload.forecast import Forecaster
+
+# A log with times alone is cut into about this many batches, with sizes in this range.
+_BATCHES, _SIZES = 100, (10, 200)
+_FEWEST_TOGETHER = 3  # rows for each time, in a log whose times mark its batches
+_MOST_TWINS = 0.01
+
+
+@dataclass(frozen=True)
+class Batch:
+    records: pd.DataFrame
+    tasks: pd.DataFrame  # a record of each task that ran to its end
+    nodes: list[str]
+    seconds: Floats  # (tasks, nodes); inf where the task was not measured
+
+    @classmethod
+    def of(cls, records: pd.DataFrame, task: Ints) -> Batch:
+        seconds = records.get("seconds", pd.Series(np.nan, records.index))
+        if "throughput" in records:
+            seconds = seconds.fillna(THROUGHPUT_WINDOW_S / records["throughput"].clip(lower=0.5))
+        complete = np.asarray(~is_censored(records) & (seconds > 0))
+        ended, task = records[complete], group_codes(task[complete])
+        node, nodes = pd.factorize(ended["node"], sort=True)
+        tasks = ended.iloc[np.unique(task, return_index=True)[1]]
+        table = np.full((len(tasks), len(nodes)), np.inf)
+        table[task, node] = seconds[complete]
+        return cls(records, tasks, list(nodes), table)
+
+    @property
+    def measured(self) -> np.ndarray:
+        return np.isfinite(self.seconds)
+
+    def problem(self, seconds: Floats) -> Problem:
+        """With these runtimes, certain, on the nodes where each task was measured."""
+        return Problem(self._graph, self.nodes, np.where(self.measured, seconds, np.inf))
+
+    def promise(
+        self, forecaster: Forecaster, draws: int, seed: int, **options: Any
+    ) -> tuple[Result, Floats]:
+        """The plan with its promise, and the median forecasts (tasks, nodes)."""
+        # A plan knows each node's state as its first task finds it.
+        first = self.records.iloc[np.argsort(order.times(self.records), kind="stable")]
+        state = first.drop_duplicates("node").set_index("node")
+        nodes = {node: node for node in self.nodes}
+        tasks = self.tasks.drop(columns=list(NODE_STATE), errors="ignore")
+        problem = forecast_problem(
+            forecaster, self._graph, tasks, nodes, draws, seed, allowed=self.measured, state=state
+        )
+        result = promise(problem, forecaster, seed=seed, **options)
+        return result, np.median(problem.durations, axis=0)
+
+    def makespan_s(self, plan: Plan) -> float:
+        sums = (self.seconds[list(plan.sequences.get(n, ())), i] for i, n in enumerate(self.nodes))
+        return float(max(own.sum() for own in sums))
+
+    @property
+    def _graph(self) -> nx.DiGraph:
+        return nx.empty_graph(len(self.tasks), nx.DiGraph)
+
+
+def batch_rows(records: pd.DataFrame) -> list[Ints]:
+    """The rows of each batch to replay, in order."""
+    batch = order.batches(records, 1)
+    if order.is_cut_by_time(records) and len(records) < _FEWEST_TOGETHER * (batch.max() + 1):
+        batch = order.batches(records, int(np.clip(len(records) // _BATCHES, *_SIZES)))
+    return order.split(batch)
+
+
+def task_codes(records: pd.DataFrame) -> Ints:
+    """Equal for the runs of one task on several nodes: same batch, ids, kind and predictors.
+
+    Where such rows also meet on one node, they are look-alikes, and each is a task of its own.
+    """
+    own = [name for name in records if role(str(name)) == "predictor" and name not in NODE_STATE]
+    task = order.episodes(records, "pipeline", "task", "kind", *own)
+    task = group_codes(task, order.batches(records, 1))
+    turn = pd.Series(task).groupby(group_codes(task, records["node"])).cumcount().to_numpy()
+    return np.arange(len(task)) if np.mean(turn > 0) > _MOST_TWINS else group_codes(task, turn)

@@ -1,0 +1,112 @@
+"""Scenarios: joint draws of every task's duration and hazards on every node."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from offload.forecast.arrays import Floats, Ints, group_codes
+from offload.forecast.benchmarks import Benchmarks
+from offload.forecast.errors import Error, level_errors, task_errors
+from offload.forecast.model import CHUNK_ROWS, Model, Query
+from offload.problems.scenarios import Hazard, Scenarios
+from offload.records import HAZARDS, THROUGHPUT_WINDOW_S
+
+_LONGEST_LOG_S = 40.0
+
+
+def draw_scenarios(
+    model: Model, query: Query, scores: Benchmarks | None, draws: int, rng: np.random.Generator
+) -> Scenarios:
+    """`query` holds every task on every node, task by task."""
+    schema, design = model.schema, model.design
+    count, nodes = len(query.rows), len(query.nodes)
+    shape = (draws, count // nodes, nodes)
+    # Most of a plan's tasks start well after the state was read.
+    query = replace(query, rows=replace(query.rows, fresh=query.rows.fresh & (not design.work_s)))
+    flags = [schema.responses[r].name for r in schema.of_family("bernoulli")]
+    causes = schema.causes("bernoulli") if set(flags) & set(HAZARDS) else []
+    places = sorted({0, *causes})
+    # All of a scenario's tasks share one posterior draw.
+    index = np.resize(rng.permutation(model.regression.draws), draws)
+    probed = _with_probes(query, design.work_s) if design.work_s and count else query
+    chunks = [slice(at, at + CHUNK_ROWS) for at in range(0, max(len(probed.rows), 1), CHUNK_ROWS)]
+
+    def rise(values: Floats) -> Floats:
+        """(..., draws, nodes): the change from the first probes to the second, for each second."""
+        span_s = max(design.work_s, _work_per_node_s(durations))
+        return (values[..., count + nodes :] - values[..., count : count + nodes]) / span_s
+
+    linked = _joined([model.means(probed.take(chunk), places, index, scores) for chunk in chunks])
+    root = np.linalg.cholesky(model.regression.correlation[np.ix_(places, places)])
+    cell = group_codes(query.kind_group, query.node_group, query.ahead)
+    cells = query.take(np.unique(cell, return_index=True)[1])
+    shared = np.zeros((len(places), draws, len(cells.rows)), np.float32)
+    _add(shared, [level_errors(model, cells, place, scores) for place in places], root, rng)
+    linked[..., :count] += shared.take(cell, axis=2)
+    _add(linked[..., :count], [task_errors(model, query, p, index) for p in places], root, rng)
+
+    logs = schema.duration_sign * linked[0, :, :count]
+    durations = np.exp(logs.clip(max=_LONGEST_LOG_S, out=logs), out=logs).reshape(shape)
+    if schema.duration_sign < 0:
+        durations *= THROUGHPUT_WINDOW_S
+    slopes = None if probed is query else schema.duration_sign * rise(linked[0])
+    if not causes:
+        return Scenarios(durations, slopes=slopes)
+
+    fit, linked = model.discrete[-1], linked[[places.index(cause) for cause in causes]]
+    odds = _joined(
+        [model.discrete_links(fit, probed.rows.take(c), linked[..., c], index) for c in chunks]
+    )
+    luck = (len(odds), *shape[:-1], 1)
+    noise = fit.noise_sd[:, index, :1, None] * rng.standard_normal(luck, np.float32)
+    # The log odds of an even draw have the logistic distribution.
+    noise += special.logit(rng.random(luck, np.float32).clip(min=1e-7))
+    margins = odds[..., :count].reshape(len(odds), *shape)
+    margins += noise
+    hazards = {
+        name: Hazard(margins[place], None if probed is query else rise(odds[place]))
+        for place, name in enumerate(flags)
+        if name in HAZARDS
+    }
+    return Scenarios(durations, hazards, slopes)
+
+
+def _add(
+    linked: Floats, errors: Sequence[Sequence[Error]], root: Floats, rng: np.random.Generator
+) -> None:
+    """Add a draw of each response's `errors` to `linked`, which is (responses, draws, rows)."""
+
+    def draw(groups: Ints) -> Floats:
+        white = rng.standard_normal((*linked.shape[:2], groups.max() + 1), np.float32)
+        return np.tensordot(root.astype(np.float32), white, axes=1).take(groups, axis=2)
+
+    for alike in zip(*errors, strict=True):
+        if not any(error.sd.any() for error in alike):
+            continue
+        normals = draw(alike[0].groups)
+        if (within := alike[0].within) is not None and any(error.correlation for error in alike):
+            share = np.array([error.correlation for error in alike], np.float32)[:, None, None]
+            normals = np.sqrt(1 - share) * normals + np.sqrt(share) * draw(within)
+        for own, error, normal in zip(linked, alike, normals, strict=True):
+            own += error.values(normal)
+
+
+def _joined(parts: list[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def _with_probes(query: Query, work_s: float) -> Query:
+    """Add one task on each node twice: with no work before it, and with `work_s`."""
+    first = np.arange(len(query.nodes))
+    probed = query.take(np.concatenate([np.arange(len(query.rows)), first, first]))
+    probed.rows.work_s[-len(first) :] += work_s
+    return probed
+
+
+def _work_per_node_s(durations: Floats) -> float:
+    """Heat levels off. In a plan longer than any in the records, it rises more slowly."""
+    return float(durations[:32].mean(axis=(0, 2)).sum() / durations.shape[2])

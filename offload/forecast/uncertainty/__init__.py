@@ -1,1 +1,0 @@
-"""What is uncertain besides the model's parameters, and which tasks share it."""
