@@ -58,7 +58,7 @@ def level_errors(model: Model, query: Query, place: int, scores: Benchmarks | No
     # A level drifts no further than the log's levels lie apart over time.
     limit = model.regression.usual_sd[place, model.design.noise_label(query.rows)] ** 2
     drift = (of_node.drift + of_kind.drift + of_pair.drift) * query.ahead
-    known, line = np.unique(node, return_inverse=True)
+    level = pooled.mean[kind, node] / levels.unit
     return [
         Error(query.node_group, np.sqrt(node_sd**2 + np.minimum(drift, limit))),
         Error(query.kind_group, np.sqrt(pooled.kind_variance[kind, node])),
@@ -66,16 +66,14 @@ def level_errors(model: Model, query: Query, place: int, scores: Benchmarks | No
         Error(
             group_codes(query.node_group, query.ahead),
             np.sqrt(of_node.variance + of_node.noise),
-            levels.nodes.tails.table(now, known),
-            line,
+            *levels.nodes.tails.table(now, node, 0 * level),
             levels.nodes.correlation.value,
             query.ahead,
         ),
         Error(
             group_codes(query.kind_group, query.ahead),
             np.sqrt(of_kind.variance + of_kind.noise),
-            levels.kinds.tails.table(now, np.array([NEW])),
-            0,
+            *levels.kinds.tails.table(now, np.full_like(kind, NEW), level),
             levels.kinds.correlation.value,
             query.ahead,
         ),
@@ -100,8 +98,8 @@ def task_errors(model: Model, query: Query, place: int, index: Ints) -> list[Err
     if model.moves:
         pair = levels.pair(query.kind, query.node)
         sd = fit.usual_sd[place, label] * np.sqrt(levels.pairs.factor(pair, query.kind, query.node))
-        known, line = np.unique(query.node, return_inverse=True)
-        table = levels.pairs.tails.table(levels.now + 1, known)
+        level = levels.pooled().mean[query.kind, query.node] / levels.unit
+        table, line = levels.pairs.tails.table(levels.now + 1, query.node, level)
         least = settings.LEAST_NOISE_SD * response.unit
         together = (levels.pairs.correlation.value, group_codes(query.node_group, query.ahead))
         noise = Error(query.task_group, np.maximum(sd, least), table, line, *together)

@@ -32,6 +32,7 @@ DRIFT_MEMORY = 100  # the speed of drift is a weak signal, so it needs a long wi
 NOISE_MEMORY = 30  # a variance to about 25%, and still following calm and rough periods
 TAIL_MEMORY = 60  # long enough to hold a few of the errors that come once in twenty
 TAIL_PRIOR_COUNT = 30  # errors, before the log's own tails count as much as the normal's
+TAIL_SPAN = 1.0  # in log level: a stall that multiplies a short task is nothing to a long one
 TAIL_OWN_SHARE = 0.8  # a node's outliers are mostly its own, but any node may get them
 DEGREES_OF_FREEDOM = 3  # of the filters' Student t: the heaviest tails that have a variance
 OUTLIER = 3.0  # standard deviations; the usual limit of a control chart

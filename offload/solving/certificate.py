@@ -43,7 +43,8 @@ class Evidence:
         effect = f", and so promises {change} than its forecast alone would"
         return (
             f"The forecaster kept {self.kept} of the last {self.promises} "
-            f"promise{'s' * (self.promises > 1)}{replayed}{effect * (not change.startswith('0.0%'))}."
+            f"promise{'s' * (self.promises > 1)}{replayed}"
+            f"{effect * (not change.startswith('0.0%'))}."
         )
 
 

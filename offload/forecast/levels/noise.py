@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from offload.forecast import settings
-from offload.forecast.arrays import Floats, Ints, padded
+from offload.forecast.arrays import Floats, Ints, group_codes, padded
 
 # The normal scores at which a distribution is tabulated.
 SCORES = np.linspace(-4.5, 4.5, 1025)
@@ -79,29 +79,36 @@ class Tails:
     stall that tripled a steady task would not multiply an erratic one by a million.
     """
 
-    # Columns: the batch, the group, the part in standard deviations, and the rest.
-    errors: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+    # Columns: the batch, the group, the part in standard deviations, the rest, and the level.
+    errors: Floats = field(default_factory=lambda: np.zeros((0, 5)))
 
-    def add(self, now: int, groups: Ints, errors: Floats, sd: Floats) -> None:
+    def add(self, now: int, groups: Ints, errors: Floats, sd: Floats, level: Floats) -> None:
         body = np.clip(errors / sd, -settings.OUTLIER, settings.OUTLIER)
-        new = np.column_stack([np.full(len(errors), now), groups, body, errors - body * sd])
+        new = np.column_stack([np.full(len(errors), now), groups, body, errors - body * sd, level])
         self.errors = np.vstack([self.errors, new])[-settings.MOST_ERRORS :]
 
-    def table(self, now: int, groups: Ints) -> Floats:
-        """(2, groups, SCORES): both parts of the error, at each quantile of each group's errors."""
+    def table(self, now: int, group: Ints, level: Floats) -> tuple[Floats, Ints]:
+        """(2, lines, SCORES): both parts of the error at each quantile; and each row's line.
+
+        A row draws mostly on the errors of its own group, at levels like its own.
+        """
         count = settings.TAIL_PRIOR_COUNT
-        chances = np.diff(special.ndtr(SCORES), prepend=0)
-        normal = np.column_stack([0 * SCORES + now, 0 * SCORES - 2, SCORES, 0 * SCORES])
-        batch, group, body, rest = np.vstack([self.errors, normal]).T
-        weight = np.exp((batch - now) / settings.TAIL_MEMORY)
-        weight[len(self.errors) :] = count * chances
-        order, table = np.lexsort((rest, body)), np.empty((2, len(groups), len(SCORES)), np.float32)
-        for place, code in enumerate(groups):
-            own = weight * (group == code)
+        batch, groups, body, rest, levels = self.errors.T
+        body, rest = np.concatenate([body, SCORES]), padded(rest, len(rest) + len(SCORES))
+        order, recent = np.lexsort((rest, body)), np.exp((batch - now) / settings.TAIL_MEMORY)
+        normal = count * np.diff(special.ndtr(SCORES), prepend=0)
+        level = np.round(level / settings.TAIL_SPAN) * settings.TAIL_SPAN
+        line = group_codes(group, level)
+        first = np.unique(line, return_index=True)[1]
+        table = np.empty((2, len(first), len(SCORES)), np.float32)
+        for place, row in enumerate(first):
+            weight = recent * np.exp(-np.square((levels - level[row]) / settings.TAIL_SPAN) / 2)
+            own = padded(weight * (groups == group[row]), len(body))
+            weight = np.concatenate([weight, normal])
             # The group's own errors get their share once they outweigh the prior.
             share = settings.TAIL_OWN_SHARE * own.sum() / (own.sum() + count)
             mixed = share * own / (own.sum() or 1) + (1 - share) * weight / weight.sum()
             at = np.searchsorted(np.cumsum(mixed[order]), special.ndtr(SCORES))
             chosen = order[at.clip(max=len(order) - 1)]
             table[:, place] = body[chosen], rest[chosen]
-        return table
+        return table, line

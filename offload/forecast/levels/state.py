@@ -149,17 +149,18 @@ class Levels:
         of_node, of_kind, of_pair = self.outlooks(kind, node, self.now)
         pair, least = self.pair(kind, node), (settings.LEAST_NOISE_SD * self.unit) ** 2
         noise = np.maximum(variance * of_pair.noise / self.pairs.base[pair], least)
-        errors = value - of_node.level - of_kind.level - of_pair.level
+        expected = of_node.level + of_kind.level + of_pair.level
         own = noise + of_pair.variance
         # Rows of one pair share its level's error, so together they say less.
         alike = noise + of_pair.variance * np.bincount(pair)[pair]
         with_kind = alike + (of_kind.variance + of_kind.noise) * np.bincount(pair)[pair]
-        by_node = self._common(self.nodes, node, of_node, errors, with_kind)
-        by_kind = self._common(self.kinds, kind, of_kind, by_node.left, alike)
+        # A node's shock hits its long and its short tasks alike, so it has no level.
+        by_node = self._common(self.nodes, node, of_node, value - expected, with_kind, 0 * expected)
+        by_kind = self._common(self.kinds, kind, of_kind, by_node.left, alike, expected)
 
         kept = (1 - by_node.leverage) * (1 - by_kind.leverage)
         errors = by_kind.left / np.sqrt(kept)
-        self.pairs.tails.add(self.now, node, errors, np.sqrt(own))
+        self.pairs.tails.add(self.now, node, errors, np.sqrt(own), expected / self.unit)
         self.pairs.correlation.learn(node, errors / np.sqrt(own))
         self.pairs.learn_noise(errors**2, noise, of_pair.variance, pair, kind, node)
         series, first, row = np.unique(pair, return_index=True, return_inverse=True)
@@ -175,7 +176,7 @@ class Levels:
         ]
 
     def _common(
-        self, track: Track, codes: Ints, outlook: Outlook, errors: Floats, variance: Floats
+        self, track: Track, codes: Ints, outlook: Outlook, errors: Floats, variance: Floats, expected: Floats
     ) -> _Common:
         """Learn what the rows of each of a track's series have in common."""
         series, first, row = np.unique(codes, return_index=True, return_inverse=True)
@@ -188,7 +189,7 @@ class Levels:
         # put down to its own noise.
         body = np.clip(mean, -settings.OUTLIER * sd, settings.OUTLIER * sd)
         rest = (mean - body) * (1 - np.bincount(row, weight**2) * of_mean**2)
-        track.tails.add(self.now, series, body + rest, sd)
+        track.tails.add(self.now, series, body + rest, sd, group_means(row, expected) / self.unit)
         track.correlation.learn(0 * series, body / sd * np.sqrt(share))
         track.learn_noise(mean**2, shock, of_level + of_mean, series)
         sizes = track.filters.observe(

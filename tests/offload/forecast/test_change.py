@@ -56,6 +56,16 @@ def test_stalls_reach_the_tail_and_leave_the_median():
     assert (durations > 90).mean() == pytest.approx(0.04, abs=4 * np.sqrt(0.04 / 500))
 
 
+def test_a_stall_of_a_short_task_does_not_multiply_a_long_one():
+    log = kit.batches(60, seed=2)
+    log = times(log, log["kind"] == "k0", 0.01)
+    stalls = (log["kind"] == "k0") & (np.random.default_rng(0).random(len(log)) < 0.15)
+    forecaster = fitted_on(times(log, stalls, 20))
+    tasks = pd.DataFrame({"kind": ["k0", "k2"]})
+    short, long = forecaster.scenarios(tasks, ["fast"], draws=4000).durations[..., 0].T
+    assert np.quantile(short, 0.995) > 1 and np.quantile(long, 0.995) < 45
+
+
 def test_a_shock_to_all_nodes_does_not_cancel_along_a_plan():
     log = kit.batches(120, seed=3)
     shocks = np.exp(0.2 * np.random.default_rng(0).standard_normal(120))

@@ -128,7 +128,8 @@ def test_a_few_rows_do_not_pass_for_certainty():
     scored = Forecaster(draws=100).fit(log).score(log)
     # Pooling draws each level a little towards the others.
     assert scored["median"].tolist() == pytest.approx([1, 10, 100], rel=0.1)
-    assert kit.log_width(scored) == pytest.approx(0.3 * np.sqrt(2), abs=0.05)
+    # The prior's noise, in the level and in the new run, and some doubt about that noise.
+    assert (0.4 < kit.log_width(scored)).all() and (kit.log_width(scored) < 0.7).all()
 
 
 @pytest.mark.parametrize("runs", [1, 2])
