@@ -10,23 +10,26 @@ if TYPE_CHECKING:
     from offload.forecast import Forecaster
     from offload.forecast.backtest import Replay, backtest
     from offload.forecast.planning import plan
+    from offload.forecast.problems import read_problem
+    from offload.formats.logs import LogOptions, read_logs
+    from offload.planning.certificate import Certificate
+    from offload.planning.curve import risk_curve
+    from offload.planning.result import Result
+    from offload.planning.solve import solve
     from offload.plans.evaluation import Evaluation, evaluate
     from offload.plans.plan import Plan
     from offload.plans.progress import remaining
+    from offload.plans.schedule import schedule
     from offload.problems.links import Links
     from offload.problems.problem import Problem
     from offload.problems.scenarios import Hazard, Scenarios
-    from offload.solving.certificate import Certificate
-    from offload.solving.curve import risk_curve
-    from offload.solving.goal import Deadline
-    from offload.solving.result import Result
-    from offload.solving.solve import solve
+    from offload.solvers.goal import Deadline
     from offload.strategies import Decision, NodeState, Strategy, Task, View
 
 # Each name is imported on first use, so that importing the package loads nothing heavy.
 _HOMES = {
-    "Certificate": "solving.certificate",
-    "Deadline": "solving.goal",
+    "Certificate": "planning.certificate",
+    "Deadline": "solvers.goal",
     "Decision": "strategies",
     "Evaluation": "plans.evaluation",
     "Execution": "execution.run",
@@ -35,11 +38,12 @@ _HOMES = {
     "Hazard": "problems.scenarios",
     "InputError": "errors",
     "Links": "problems.links",
+    "LogOptions": "formats.logs",
     "NodeState": "strategies",
     "Plan": "plans.plan",
     "Problem": "problems.problem",
     "Replay": "forecast.backtest",
-    "Result": "solving.result",
+    "Result": "planning.result",
     "Scenarios": "problems.scenarios",
     "Strategy": "strategies",
     "Task": "strategies",
@@ -48,9 +52,12 @@ _HOMES = {
     "evaluate": "plans.evaluation",
     "execute": "execution.run",
     "plan": "forecast.planning",
+    "read_logs": "formats.logs",
+    "read_problem": "forecast.problems",
     "remaining": "plans.progress",
-    "risk_curve": "solving.curve",
-    "solve": "solving.solve",
+    "risk_curve": "planning.curve",
+    "schedule": "plans.schedule",
+    "solve": "planning.solve",
 }
 
 __all__ = [
@@ -64,6 +71,7 @@ __all__ = [
     "Hazard",
     "InputError",
     "Links",
+    "LogOptions",
     "NodeState",
     "Plan",
     "Problem",
@@ -77,8 +85,11 @@ __all__ = [
     "evaluate",
     "execute",
     "plan",
+    "read_logs",
+    "read_problem",
     "remaining",
     "risk_curve",
+    "schedule",
     "solve",
 ]
 

@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from offload.colours import FILLS
+from offload.planning.certificate import percent
+from offload.planning.result import Result
 from offload.plans.evaluation import evaluate
 from offload.plans.layout import as_plan
 from offload.plans.plan import Plan
 from offload.problems.arrays import Floats, check_probability
 from offload.problems.problem import Problem
-from offload.solving.certificate import percent
-from offload.solving.result import Result
 
 __all__ = ["gantt", "risk_curve"]
 
@@ -44,7 +44,7 @@ def gantt(
     outcome = evaluate(problem, plan)
     ax = ax or _new_axes(9, min(1.6 + 0.42 * len(problem.nodes), 14))
     assignment = as_plan(plan).assignment
-    rows = np.array([problem._node_index[assignment[task]] for task in problem.tasks], float)
+    rows = np.array([problem.node_index[assignment[task]] for task in problem.tasks], float)
     start = np.median(outcome.start, axis=0)
     low, end, high = np.quantile(outcome.finish, [tail, 0.5, 1 - tail], axis=0)
     soonest, latest = np.quantile(outcome.makespan, [tail, 1 - tail])

@@ -1,6 +1,9 @@
 """A fog testbed in SimPy: unequal nodes with heat, memory and a shared network."""
 
-from offload.strategies.rules import StrategyError
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from offload.runtime.rules import StrategyError
 from sim.engine.outcome import Outcome
 from sim.engine.simulation import simulate
 from sim.physics.calibration import Calibration, calibrate
@@ -9,9 +12,15 @@ from sim.spec.preset import Preset
 from sim.spec.settings import TestbedError
 from sim.spec.testbed import Background, Failures, Node, Switch, Testbed, Uplink, Workload
 
+if TYPE_CHECKING:
+    from sim.comparison.compare import compare
+    from sim.comparison.replications import Comparison
+    from sim.comparison.training import training_history
+
 __all__ = [
     "Background",
     "Calibration",
+    "Comparison",
     "Failures",
     "Heat",
     "Node",
@@ -24,5 +33,17 @@ __all__ = [
     "Uplink",
     "Workload",
     "calibrate",
+    "compare",
     "simulate",
+    "training_history",
 ]
+
+_COMPARING = {"Comparison": "replications", "compare": "compare", "training_history": "training"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Comparisons need SciPy's statistics and joblib, so they wait until they are used."""
+        if name not in _COMPARING:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"sim.comparison.{_COMPARING[name]}"), name)

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from experiments.baselines import METHODS, Sweeps
-from experiments.numerical.cells import Grid, Job
-from experiments.runner import Runner
-from experiments.runner.findings import abridge, failures
+from experiments.studies.baselines import METHODS, Sweeps
+from experiments.studies.findings import abridge, failures
+from experiments.studies.numerical.cells import Grid, Job
 from offload import InputError
+from sim.runner import Runner
 
 _SETTING = (100, 3, 1)  # n, B and Ω: two thirds of the study's cells have p = 80
 

@@ -13,6 +13,7 @@ from types import ModuleType
 import typer
 
 from experiments.cli import benches, commands, studies
+from experiments.cli.flags import with_flags
 from experiments.cli.output import warn
 
 
@@ -53,7 +54,7 @@ def _tidy_on_termination() -> Iterator[None]:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake exits 2 with one line and no traceback."""
     with warnings.catch_warnings(), _tidy_on_termination():
-        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        warnings.showwarning = lambda message, *_, **__: warn(with_flags(message))
         try:
             app(arguments, prog_name="fogcast")
         except OSError as error:
@@ -64,5 +65,5 @@ def main(arguments: list[str] | None = None) -> None:
             # Our own error classes mark bad input. Any other ValueError is a fault in fogcast.
             if type(error).__module__.partition(".")[0] not in ("bsmrmr", "offload", "sim"):
                 raise
-            print(f"error: {error}", file=sys.stderr)
+            print(f"error: {with_flags(error)}", file=sys.stderr)
             sys.exit(2)

@@ -63,6 +63,13 @@ def pairs(option: str, given: Iterable[str] | None, form: str) -> dict[str, str]
     return found
 
 
+def numbers(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} {text!r}: write numbers, as in 1,1,0.5") from None
+
+
 def check_not_an_input(option: str, out: Path | None, inputs: Iterable[Path | None]) -> None:
     for path in inputs:
         if out and path and path.resolve() == out.resolve():

@@ -1,16 +1,28 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def share(what: str) -> Any:
+    """An option whose value lies between 0 and 1."""
+
+    def check(option: typer.CallbackParam, value: float) -> float:
+        from offload.problems.arrays import check_probability
+
+        return check_probability(option.opts[0], value)
+
+    return typer.Option(help=what, callback=check)
+
 
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same tables.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 OutDir = Annotated[
     Path, typer.Option("--out", metavar="DIR", file_okay=False, help="Where the files go.")
 ]
-Risk = Annotated[float, typer.Option("--risk", help="How often a promise may be missed.")]
+Risk = Annotated[float, share("How often a promise may be missed.")]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", min=1, help="Processes to use; by default, one a core.")
 ]

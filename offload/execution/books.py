@@ -8,7 +8,7 @@ from math import nan
 
 from offload.execution.messages import Readings
 from offload.records import PREVIOUS
-from offload.strategies.protocol import Task
+from offload.runtime.protocol import Task
 
 
 @dataclass(eq=False)

@@ -23,7 +23,7 @@ from offload.execution.messages import (
     Starved,
 )
 from offload.execution.sensors import Sensors
-from offload.strategies.rules import raised
+from offload.runtime.rules import raised
 
 _SAMPLE_S = 0.1
 _SAMPLES_PER_REPORT = 5

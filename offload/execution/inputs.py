@@ -11,8 +11,8 @@ import networkx as nx
 from offload.errors import InputError, suggest
 from offload.execution.books import Job
 from offload.plans.plan import Plan
-from offload.strategies.graphs import read_arrivals
-from offload.strategies.protocol import Decision, View
+from offload.runtime.graphs import read_arrivals
+from offload.runtime.protocol import Decision, View
 from offload.strategies.simple import Closest
 
 

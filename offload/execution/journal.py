@@ -15,7 +15,7 @@ from offload.errors import InputError
 from offload.execution.courier import Ticket
 from offload.execution.messages import Usage
 from offload.formats.tables.files import escape
-from offload.strategies.protocol import Task
+from offload.runtime.protocol import Task
 
 
 class Journal:

@@ -14,8 +14,8 @@ from offload.execution.journal import Journal
 from offload.execution.network import Network
 from offload.execution.view import ClusterView
 from offload.execution.workers import Workers
-from offload.strategies import rules
-from offload.strategies.protocol import Decision, Strategy
+from offload.runtime import rules
+from offload.runtime.protocol import Decision, Strategy
 
 _SETUP_POLL_S = 0.005
 

@@ -14,14 +14,14 @@ from offload.errors import InputError
 from offload.execution.errors import ExecutionError, import_dask
 from offload.plans.plan import Plan
 from offload.problems.arrays import check_amount, check_count
-from offload.strategies.rules import name_of
+from offload.runtime.rules import name_of
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
     from offload.execution.books import Books
-    from offload.strategies.protocol import Strategy
+    from offload.runtime.protocol import Strategy
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from offload.execution.books import Books, Site
 from offload.execution.courier import Courier
 from offload.execution.journal import Journal
 from offload.records import NODE_STATE
-from offload.strategies.protocol import Task
+from offload.runtime.protocol import Task
 
 
 class WorkerView:

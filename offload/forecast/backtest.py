@@ -17,14 +17,15 @@ from offload.errors import InputError
 from offload.forecast import order
 from offload.forecast.arrays import Floats
 from offload.forecast.forecaster import Forecaster
-from offload.forecast.history import usable
+from offload.forecast.history import Records, as_log, usable
 from offload.forecast.notices import ForecastWarning, NotConvergedWarning
 from offload.forecast.problems import default_draws
 from offload.forecast.regression import Progress
 from offload.forecast.replay import Batch, batch_rows, task_codes
+from offload.formats.logs import LogOptions
+from offload.planning.solve import solve
 from offload.problems.arrays import check_count, check_probability
 from offload.records import RESPONSES
-from offload.solving.solve import solve
 
 OURS, RULE = "fogcast", "simple rule"
 _WARM_UP, _FEWEST_BATCHES = 20, 4
@@ -48,7 +49,7 @@ class Replay:
 
 
 def backtest(
-    history: pd.DataFrame,
+    history: Records,
     risk: float = 0.05,
     *,
     seed: int = 0,
@@ -60,11 +61,13 @@ def backtest(
     Each task is planned among the nodes on which it was measured, so the outcome is exact.
 
     Args:
-        history: Records with a `batch` column, or with times by which to cut them.
+        history: As for `Forecaster.fit`, with a `batch` column or with times to cut it by.
         effort: The search's moves for each plan: ours, the rule's and that with hindsight.
         progress: Gets the batches done, and their number.
     """
     risk, effort = check_probability("risk", risk), check_count("effort", effort, 0)
+    if not isinstance(history, pd.DataFrame):
+        history = as_log(history, LogOptions()).records
     records = usable(history)
     if "timestamp" in records:  # read once
         records = records.assign(start_s=order.times(records)).drop(columns="timestamp")

@@ -12,28 +12,32 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from offload.errors import InputError
+from offload.errors import InputError, blaming
 from offload.forecast import order, settings, storage, training
 from offload.forecast.arrays import Floats
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.features.responses import Response, numbers
 from offload.forecast.features.schema import Schema, labels, require
-from offload.forecast.history import FEWEST_ROWS, History, usable
+from offload.forecast.history import FEWEST_ROWS, History, Records, as_log, usable
 from offload.forecast.holdout import Backtest, hold_out
 from offload.forecast.intervals import STATISTICS, summarise
 from offload.forecast.model import Model, Query, Shift
 from offload.forecast.notices import ForecastWarning, point_out, point_out_convergence
+from offload.forecast.problems import tasks_for
 from offload.forecast.regression import Progress
 from offload.forecast.replay import Batch, batch_rows, task_codes
 from offload.forecast.scenarios import draw_scenarios
 from offload.forecast.track_record import TrackRecord
+from offload.formats import limits
 from offload.formats.logs import LogOptions
+from offload.formats.logs.reading import File, as_paths
 from offload.formats.logs.rows import is_censored
+from offload.formats.tasks import read_node_table
+from offload.planning.certificate import Evidence
+from offload.planning.result import Result
 from offload.problems.arrays import check_count, check_probability
 from offload.problems.scenarios import Scenarios
 from offload.records import RESPONSES
-from offload.solving.certificate import Evidence
-from offload.solving.result import Result
 
 _FEWEST_DRAWS, _FEWEST_MAX_ROWS = 20, 10
 # The replay that seeds the track record is a rough one: short chains, and plans by a heuristic.
@@ -71,30 +75,40 @@ class Forecaster:
         self._fresh: Counter[str] = Counter()  # by kind, the records since the last fit
         self._track_record = TrackRecord()
         self._node_table: pd.DataFrame | None = None
-        # How the command line read the log, so that it can read tasks in the same way.
+        # How the log's file was read, so that later logs and tasks are read in the same way.
         self.log_options = LogOptions()
 
-    def fit(self, records: pd.DataFrame, progress: Progress | None = None) -> Forecaster:
+    def fit(self, records: Records, progress: Progress | None = None) -> Forecaster:
         """Learn from `node`, `kind`, `seconds` and the rest. `progress` gets (done, total).
 
-        The track record starts anew, from a replay of the log's last batches.
+        `records` is a frame, a log's path, or what `read_logs` gave. The track record starts anew,
+        from a replay of the log's last batches.
         """
+        if isinstance(records, pd.DataFrame):
+            log, added = None, self._added
+        else:
+            log = as_log(records, self.log_options)
+            named = [name for name in log.named("response") if name not in self._ignore]
+            records, added = log.records, tuple(dict.fromkeys((*self._added, *named)))
         history = History.of(usable(records))
-        trial = copy.copy(self)
-        trial._learn(history, training.part_of(progress, 0, 4, 5))
-        trial._track_record = trial._replayed(history, training.part_of(progress, 4, 5, 5))
-        vars(self).update(vars(trial))
+        self._learn(history, training.part_of(progress, 0, 4, 5), added)
+        self.log_options = log.options if log else self.log_options
+        self._track_record = TrackRecord()  # in case the replay is interrupted
+        self._track_record = self._replayed(history, training.part_of(progress, 4, 5, 5))
         point_out_convergence(self._model)
         return self
 
-    def update(self, records: pd.DataFrame, *, refit: bool | None = None) -> Forecaster:
+    def update(self, records: Records, *, refit: bool | None = None) -> Forecaster:
         """Learn from later records, at a cost that does not depend on the log's length.
 
         That moves the levels and the noise. With `refit` the regression is fitted again too. By
-        default it is when the new records outnumber those that it was fitted to.
+        default it is when the new records outnumber those that it was fitted to. Of a file,
+        only the `unseen` records count.
         """
         if self._state is None:
             return self.fit(records)
+        if not isinstance(records, pd.DataFrame):
+            records = self.unseen(as_log(records, self.log_options).records)
         model, new = self._state, usable(records)
         new = new.assign(**{name: np.nan for name in self.predictors if name not in new})
         for name in (name for name in (*RESPONSES, *self._added) if name in new):
@@ -158,11 +172,15 @@ class Forecaster:
         """Whether the sampler's chains agree on the forecasts."""
         return not self._model.r_hat
 
-    def use_node_table(self, table: pd.DataFrame) -> Forecaster:
+    def use_node_table(self, table: pd.DataFrame | File, decimal: str | None = None) -> Forecaster:
         """Judge nodes that the records lack by benchmark scores, of which higher is faster.
 
-        `table` is indexed by node, and must hold at least one node of the records.
+        `table` is indexed by node, or is a file. It must hold at least one node of the records.
         """
+        if not isinstance(table, pd.DataFrame):
+            scores = read_node_table(as_paths(table)[0], decimal)
+            with blaming(table):
+                return self.use_node_table(scores)
         self._model.benchmarks(table)
         self._node_table = table
         return self
@@ -198,19 +216,25 @@ class Forecaster:
 
     def predict(
         self,
-        tasks: pd.DataFrame,
+        tasks: pd.DataFrame | File,
         nodes: Iterable[Hashable] | None = None,
         level: float = 0.9,
         *,
+        decimal: str | None = None,
         state: pd.DataFrame | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """Columns task, node, response, mean, median, lower and upper; a flag's mean is its chance.
 
         `tasks` has `kind` and the predictors. Without a column `task`, its index names them.
+        It may be the path of a table or a workflow, with `decimal` as the table's decimal mark.
         """
         level = check_probability("level", level)
         names = self._nodes(nodes)
+        if isinstance(tasks, str | os.PathLike):
+            path, tasks = tasks, tasks_for(self, tasks, decimal).frame
+            pairs = len(tasks) * len(names)
+            limits.check(path, pairs, limits.FORECASTS, "pairs of a task and a node")
         query = self._query(tasks, names, state)
         ids = tasks.get("task", tasks.index).to_numpy()
         places = pd.DataFrame({"task": ids.repeat(len(names)), "node": names * len(ids)})
@@ -313,12 +337,14 @@ class Forecaster:
     def _scores(self) -> Benchmarks | None:
         return None if self._node_table is None else self._model.benchmarks(self._node_table)
 
-    def _learn(self, history: History, progress: Progress | None = None) -> None:
-        sample, choices = history.thinned(self._max_rows), (self._added, self._ignore)
+    def _learn(
+        self, history: History, progress: Progress | None = None, added: tuple[str, ...] = ()
+    ) -> None:
+        sample, choices = history.thinned(self._max_rows), (added or self._added, self._ignore)
         model = training.learn(history, sample, *choices, self._draws, self._seed, progress)
         if self._node_table is not None:
             model.benchmarks(self._node_table)
-        self._state, self._log, self._fresh = model, [sample], Counter()
+        self._state, self._log, self._fresh, self._added = model, [sample], Counter(), choices[0]
 
     def _refit_is_due(self, fresh: Counter[str]) -> bool:
         """Whether the records have doubled: all of them, or those of a kind that has predictors."""

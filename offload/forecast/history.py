@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,17 @@ from offload.forecast import order, settings
 from offload.forecast.arrays import Ints, group_codes
 from offload.forecast.features.responses import numbers
 from offload.forecast.features.schema import labels, require
+from offload.formats.logs import Log, LogOptions, read_logs
+from offload.formats.logs.reading import File
 from offload.formats.logs.rows import is_censored, reasons_to_leave_out
 
 FEWEST_ROWS = 2
+
+Records: TypeAlias = pd.DataFrame | Log | File | Sequence[File]
+
+
+def as_log(source: Log | File | Sequence[File], options: LogOptions) -> Log:
+    return source if isinstance(source, Log) else read_logs(source, options)
 
 
 def usable(records: pd.DataFrame) -> pd.DataFrame:
@@ -45,11 +53,11 @@ class History:
                 f"a fit needs the runtimes of at least {FEWEST_ROWS} tasks that ran to their end, "
                 f"but the records have {complete}; add more runs"
             )
-        for name in ("kind", "node"):
+        for name, one in (("kind", "`kind='NAME'`"), ("node", "`nodes=['NAME']`")):
             if (count := records[name].nunique()) > settings.MOST_NAMES:
                 raise InputError(
                     f"column {name!r} has {count:,} different values, past the limit of "
-                    f"{settings.MOST_NAMES:,}; if they are ids, ignore the column and give --{name}"
+                    f"{settings.MOST_NAMES:,}; if they are ids, ignore the column and give {one}"
                 )
         cut = -(-len(records) // settings.MOST_BATCHES) * order.is_cut_by_time(records)
         return cls(records.reset_index(drop=True), order.batches(records, cut), cut)

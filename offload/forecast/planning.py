@@ -2,63 +2,55 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from offload.forecast.problems import plan_problem, tasks_for
-from offload.problems.links import Links
+from offload.errors import InputError
+from offload.forecast.problems import read_problem
+from offload.formats.logs.reading import File
+from offload.planning.result import Result
+from offload.planning.solve import solve
 from offload.problems.problem import Problem
-from offload.solving.goal import Deadline, read_limits
-from offload.solving.result import Result
-from offload.solving.solve import solve
+from offload.solvers.goal import Deadline, read_limits
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
 
 _EFFORT, _LEAST_EFFORT = 400_000, 2_000
 _USUAL_TASKS = 100
+_READING = ("draws", "speeds", "links", "decimal")
 
 
 def plan(
-    tasks: pd.DataFrame | str | os.PathLike[str],
-    forecaster: Forecaster,
-    nodes: Iterable[str] | None = None,
+    tasks: pd.DataFrame | File | Sequence[File] | Problem,
+    forecaster: Forecaster | None = None,
+    nodes: Iterable[str] | int | None = None,
     risk: float = 0.05,
     seed: int = 0,
-    *,
-    draws: int | None = None,
-    links: Links | None = None,
     **options: Any,
 ) -> Result:
     """Decide which node runs each task, and promise when the last one ends, as `fogcast plan` does.
 
-    Args:
-        tasks: A frame with `kind` and the predictors, and perhaps `task` and `after`; or the path
-            of a tasks table or a workflow file.
-        nodes: Their names, or text such as "small=3,large"; by default the log's nodes.
-        draws: How many scenarios; by default up to 4,000.
-        links: For a workflow's files; by default 1,000 Mbit/s.
-        options: Those of `solve`. Without `effort` or `time_limit`, a seed gives one plan.
+    It takes the arguments of `read_problem`, or a problem that this gave, and the options of
+    `solve`. The forecaster's track record corrects the promise. Without `effort` or `time_limit`,
+    a seed gives one plan.
     """
-    problem = plan_problem(
-        forecaster, tasks_for(forecaster, tasks), nodes, risk, seed, draws, links
-    )
-    return promise(problem, forecaster, risk=risk, seed=seed, **options)
-
-
-def promise(problem: Problem, forecaster: Forecaster | None, **options: Any) -> Result:
-    """`solve`, corrected by the track record of the forecaster that drew the problem, if any."""
+    reading = {name: options.pop(name) for name in _READING if name in options}
+    if not isinstance(tasks, Problem):
+        tasks = read_problem(tasks, forecaster, nodes, risk, seed, **reading)
+    elif given := ["nodes"] * (nodes is not None) + list(reading):
+        raise InputError(f"a Problem is complete, so `{given[0]}` has no effect; drop it")
+    problem, options = tasks, options | {"risk": risk, "seed": seed}
     if options.get("effort") is None and options.get("time_limit") is None:
         # A move costs in step with the number of tasks.
         effort = _EFFORT * _USUAL_TASKS // max(len(problem.tasks), _USUAL_TASKS)
         options["effort"] = max(effort, _LEAST_EFFORT)
     if forecaster is None:
         return solve(problem, **options)
-    evidence = forecaster.evidence(options.get("risk", 0.05))
+    evidence = forecaster.evidence(risk)
     result = _with_nearer_deadlines(problem, evidence.factor, **options)
     promised_s = result.promised_s and result.promised_s * evidence.factor
     certificate = replace(result.certificate, promised_s=promised_s, track_record=evidence)

@@ -1,4 +1,4 @@
-"""From a graph of tasks to a problem, with runtimes that are forecast or were recorded."""
+"""From a graph of tasks to a problem, with runtimes that are forecast."""
 
 from __future__ import annotations
 
@@ -17,9 +17,11 @@ from offload.forecast.arrays import Flags, Floats
 from offload.forecast.features.schema import require
 from offload.formats import limits
 from offload.formats.cluster import parse_nodes
+from offload.formats.logs.reading import File, as_paths
+from offload.formats.problems import recorded_problem
 from offload.formats.tasks import Tasks, frame_tasks, read_tasks
 from offload.formats.workflows import detect_format, read_workflow
-from offload.problems.arrays import check_probability
+from offload.problems.arrays import check_count, check_probability
 from offload.problems.links import Links
 from offload.problems.problem import Problem
 from offload.problems.scenarios import Hazard
@@ -41,7 +43,7 @@ def default_draws(pairs: int, risk: float, durations: int = _USUAL_CELLS) -> int
 
 def tasks_for(
     forecaster: Forecaster,
-    source: pd.DataFrame | str | os.PathLike[str],
+    source: pd.DataFrame | File,
     decimal: str | None = None,
 ) -> Tasks:
     """The tasks of a frame or a file, with the predictors that the forecaster needs."""
@@ -59,30 +61,52 @@ def tasks_for(
     if lacking := [name for name in needed if name != "input_bytes"]:
         raise InputError(
             f"{source}: the model needs {lacking[0]!r}, which a workflow file does not give; "
-            f"fit it again with --ignore {lacking[0]}"
+            f"fit it again with `ignore=[{lacking[0]!r}]`"
         )
     return Tasks(workflow.tasks[["task", "kind", *needed]], workflow.graph)
 
 
-def plan_problem(
-    forecaster: Forecaster,
-    tasks: Tasks,
-    nodes: Iterable[str] | None,
-    risk: float,
-    seed: int,
+def read_problem(
+    tasks: pd.DataFrame | File | Sequence[File],
+    forecaster: Forecaster | None = None,
+    nodes: Iterable[str] | int | None = None,
+    risk: float = 0.05,
+    seed: int = 0,
+    *,
     draws: int | None = None,
+    speeds: Sequence[float] | None = None,
     links: Links | None = None,
+    decimal: str | None = None,
 ) -> Problem:
-    """The problem that `plan` solves."""
-    if nodes is None or isinstance(nodes, str):
-        named = parse_nodes(nodes, forecaster.nodes)
-    else:
-        names = list(nodes)
-        if len(named := {name: name for name in names}) < len(names):
-            raise InputError(f"nodes must be a list of different names, not {names!r}")
-    draws = default_draws(len(tasks.frame) * len(named), risk) if draws is None else draws
+    """The problem that `plan` solves.
+
+    Args:
+        tasks: A frame with `kind` and the predictors, and perhaps `task` and `after`; or the path
+            of a tasks table, a workflow or a job shop; or the paths of several runs of a workflow.
+        forecaster: Without one, the files must state their runtimes, and each is a scenario.
+        nodes: Their number, their names, or text such as "small=3,large"; by default the log's.
+        risk: Enough scenarios are drawn to certify it.
+        draws: How many scenarios to forecast; by default up to 4,000.
+        speeds: Without a forecaster, what each node divides the runtimes by.
+        links: For a workflow's files; by default 1,000 Mbit/s.
+        decimal: The decimal mark of a table, where it is in doubt.
+    """
     links = links or Links(_USUAL_MBIT)
-    return forecast_problem(forecaster, tasks.graph, tasks.frame, named, draws, seed, links)
+    if forecaster is None:
+        if draws is not None or isinstance(tasks, pd.DataFrame):
+            what = "a frame of tasks" if draws is None else "`draws`"
+            raise InputError(f"{what} is of use only with `forecaster`; add that, or drop it")
+        return recorded_problem(as_paths(tasks), nodes, speeds, links, decimal)
+    source, *others = [tasks] if isinstance(tasks, pd.DataFrame) else as_paths(tasks)
+    if others:
+        raise InputError(
+            f"`forecaster` plans one file, not {len(others) + 1}; give the runs to `fogcast fit`"
+        )
+    if speeds is not None:
+        raise InputError("the model knows the nodes' speeds; drop `speeds`, or use a node table")
+    read, named = tasks_for(forecaster, source, decimal), parse_nodes(nodes, forecaster.nodes)
+    draws = default_draws(len(read.frame) * len(named), risk) if draws is None else draws
+    return forecast_problem(forecaster, read.graph, read.frame, named, draws, seed, links)
 
 
 def forecast_problem(
@@ -98,7 +122,7 @@ def forecast_problem(
     state: pd.DataFrame | None = None,
 ) -> Problem:
     """`tasks` is in the graph's order. `nodes` gives, for each, the log's node that it is like."""
-    _check_size(draws, len(tasks), len(nodes))
+    limits.check_problem(check_count("draws", draws, 1), len(tasks), len(nodes))
     originals = list(dict.fromkeys(nodes.values()))
     places = [originals.index(original) for original in nodes.values()]
     drawn = forecaster.scenarios(tasks, originals, draws=draws, seed=seed, state=state)
@@ -120,25 +144,3 @@ def forecast_problem(
         input_s=None if allowed is None else np.where(allowed, 0.0, np.inf),
         links=links,
     )
-
-
-def recorded_problem(
-    graph: nx.DiGraph,
-    runs: Sequence[Floats],
-    nodes: Sequence[str],
-    speeds: Sequence[float] | None = None,
-    links: Links | None = None,
-) -> Problem:
-    """Each of the `runs` holds every task's seconds at speed 1, and is one scenario."""
-    speed = np.ones(len(nodes)) if speeds is None else np.asarray(speeds, dtype=float)
-    if len(speed) != len(nodes) or not (np.isfinite(speed) & (speed > 0)).all():
-        raise InputError(f"the speeds must be {len(nodes)} numbers above 0, one for each node")
-    _check_size(len(runs), len(graph), len(nodes))
-    durations = np.asarray(runs)[..., None] / speed
-    return Problem(graph, nodes, durations if len(runs) > 1 else durations[0], links=links)
-
-
-def _check_size(draws: int, tasks: int, nodes: int) -> None:
-    what = f"{draws:,} scenarios × {tasks:,} tasks × {nodes:,} nodes"
-    limits.check(what, tasks * nodes, limits.PAIRS, "pairs of a task and a node")
-    limits.check(what, draws * tasks * nodes, limits.DURATIONS, "durations")

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from offload.forecast.arrays import Floats, Ints
 from offload.forecast.features.design import Block, matrix
-
-if TYPE_CHECKING:
-    from bsmrmr import BSMRMR
 
 Progress = Callable[[int, int], None]
 
@@ -52,9 +49,9 @@ class Regression:
         """`rows` are `BSMRMR.fit`'s keywords. There are `labels` noise labels, counted from 0."""
         from bsmrmr import BSMRMR
 
-        X, groups = matrix(blocks)
-        columns, each = np.flatnonzero(np.ptp(X, axis=0) > 1e-9), -(-draws // _CHAINS)
-        X = X[:, columns] if len(columns) else np.zeros((len(X), 1))
+        design, groups = matrix(blocks)
+        columns, each = np.flatnonzero(np.ptp(design, axis=0) > 1e-9), -(-draws // _CHAINS)
+        X = design[:, columns] if len(columns) else np.zeros((len(Y), 1))
         model = BSMRMR(
             families=family,
             groups=[groups[column] for column in columns] or None,
@@ -90,8 +87,14 @@ class Regression:
             scales[..., seen] = fitted
         noise_sd = scales * by_response(sd)[..., None]
         coef = by_response(posterior.coef, -2)[..., : len(columns)]
-        r_hat = _r_hat(family, model, X, noise_sd, rows.get("noise_labels"))
-        return cls(family, columns, coef, intercept, effects, noise_sd, correlation, r_hat)
+        fit = cls(family, columns, coef, intercept, effects, noise_sd, correlation, 0.0)
+        chosen = np.linspace(0, len(Y) - 1, _CHECKED_ROWS).astype(np.intp)
+        task, label = (
+            0 * chosen if rows.get(name) is None else rows[name][chosen]
+            for name in ("intercept_labels", "noise_labels")
+        )
+        means = fit.means(design[chosen], task, range(len(coef)), np.arange(fit.draws))
+        return replace(fit, r_hat=_r_hat(family, means, noise_sd[..., label]))
 
     @property
     def draws(self) -> int:
@@ -124,18 +127,17 @@ class Regression:
         )
 
 
-def _r_hat(family: str, model: BSMRMR, X: Floats, noise_sd: Floats, labels: Ints | None) -> float:
-    """Judge the forecasts of some of the rows by the sampler's usual limits on R-hat and ESS."""
+def _r_hat(family: str, means: Floats, noise_sd: Floats) -> float:
+    """Judge forecasts (responses, draws, rows) by the sampler's usual limits on R-hat and ESS."""
     from bsmrmr.diagnostics import LARGEST_R_HAT, LEAST_ESS, r_hat_and_ess
 
-    rows = np.linspace(0, len(X) - 1, _CHECKED_ROWS).astype(np.intp)
-    means = model.posterior_.coef @ X[rows].T + model.posterior_.intercept[..., None]
     if family == "normal":
-        noise = noise_sd[..., 0 * rows if labels is None else labels[rows]]
-        sds = noise.transpose(1, 0, 2).reshape(means.shape)
-        means = np.concatenate([means, sds], axis=2) / np.tile(np.median(noise, axis=1), (2, 1))
-    means = special.expit(means) * _HARMLESS / _HARMLESS_CHANCE if family == "bernoulli" else means
-    means = means.reshape(*means.shape[:2], -1)
+        means = np.vstack([means, noise_sd]) / np.tile(np.median(noise_sd, axis=1), (2, 1))[:, None]
+    elif family == "poisson":
+        means = 2 * np.exp(means / 2)  # on this scale a count's noise is 1
+    else:
+        means = special.expit(means) * _HARMLESS / _HARMLESS_CHANCE
+    means = means.transpose(1, 0, 2).reshape(_CHAINS, means.shape[1] // _CHAINS, -1).astype(float)
     r_hat, ess = r_hat_and_ess(means)
     failed = (r_hat > LARGEST_R_HAT) | (ess < LEAST_ESS)
     return float(r_hat[failed & (means.std(axis=(0, 1)) > _HARMLESS * np.sqrt(ess))].max(initial=0))

@@ -9,16 +9,15 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from offload.forecast import order
+from offload.forecast import order, planning
 from offload.forecast.arrays import Floats, Ints, group_codes
-from offload.forecast.planning import promise
 from offload.forecast.problems import forecast_problem
 from offload.formats.logs.rows import is_censored
 from offload.formats.roles import role
+from offload.planning.result import Result
 from offload.plans.plan import Plan
 from offload.problems.problem import Problem
 from offload.records import NODE_STATE, THROUGHPUT_WINDOW_S
-from offload.solving.result import Result
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
@@ -69,7 +68,7 @@ class Batch:
         problem = forecast_problem(
             forecaster, self._graph, tasks, nodes, draws, seed, allowed=self.measured, state=state
         )
-        result = promise(problem, forecaster, seed=seed, **options)
+        result = planning.plan(problem, forecaster, seed=seed, **options)
         return result, np.median(problem.durations, axis=0)
 
     def makespan_s(self, plan: Plan) -> float:

@@ -21,9 +21,9 @@ from scipy import special
 from offload.errors import InputError
 from offload.forecast import settings
 from offload.forecast.arrays import Floats
+from offload.planning.certificate import Evidence
+from offload.planning.result import Result
 from offload.problems.arrays import check_amount, check_probability
-from offload.solving.certificate import Evidence
-from offload.solving.result import Result
 
 COLUMNS = ("promised_s", "makespan_s", "risk", "forecast_s", "replayed")
 # The forecast's quantiles at these normal scores are kept, so that an outcome serves any risk.

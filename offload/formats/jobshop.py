@@ -15,7 +15,7 @@ from offload.formats import limits
 from offload.formats.text import read_text
 
 if TYPE_CHECKING:
-    from offload import Problem
+    from offload.problems.problem import Problem
 
 # For each machine that can do it, an operation's duration.
 Operation = dict[int, float]
@@ -28,7 +28,7 @@ def read_jobshop(path: str | os.PathLike[str]) -> Problem:
 
 def parse_jobshop(text: str, source: str) -> Problem:
     """Like `read_jobshop`, for text that came from the file named `source`."""
-    from offload import Problem
+    from offload.problems.problem import Problem
 
     numbers = _Numbers(text, source)
     if numbers.first_line not in (2, 3):

@@ -21,3 +21,9 @@ def check(source: str | os.PathLike[str], count: int, limit: int, what: str) -> 
     """Refuse `count` of something if that is more than `limit`."""
     if count > limit:
         raise InputError(f"{source}: {count:,} {what} is past the limit of {limit:,}")
+
+
+def check_problem(draws: int, tasks: int, nodes: int) -> None:
+    what = f"{draws:,} scenarios × {tasks:,} tasks × {nodes:,} nodes"
+    check(what, tasks * nodes, PAIRS, "pairs of a task and a node")
+    check(what, draws * tasks * nodes, DURATIONS, "durations")

@@ -24,7 +24,7 @@ from offload.formats.tables.layout import key
 from offload.formats.workflows.workflow import Workflow, task_graph
 
 AFTER = ("after", "parents", "depends_on", "dependencies", "predecessors")
-_NEEDED = "The model learned from it: add it, or fit again with --ignore {}."
+_NEEDED = "The model learned from it: add it, or fit again with `ignore=[{!r}]`."
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def read_timed_tasks(path: str | os.PathLike[str], decimal: str | None = None) -
     header = table.require("task")
     tasks = _names(table, header)
     _check_distinct(table, header)
-    header = table.require("seconds", "Add the runtimes, or forecast them with --model MODEL.")
+    header = table.require("seconds", "Add the runtimes, or forecast them with `forecaster=MODEL`.")
     seconds = numeric_column(table, header, measure="time")
     if not (valid := seconds >= 0).all():
         raise table.error(int(np.argmin(valid)), header, "write a runtime of 0 or more")

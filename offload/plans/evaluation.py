@@ -48,7 +48,7 @@ class _Timeline(NamedTuple):
 
 
 def evaluate_layout(problem: Problem, layout: Layout) -> Evaluation:
-    draws = problem._draws
+    draws = problem.draws
     tasks = np.arange(len(problem.tasks))
     finish = np.ascontiguousarray(draws.durations[:, tasks, layout.node].T, np.float64)
     free = _by_draw(draws.busy_until)
@@ -58,7 +58,7 @@ def evaluate_layout(problem: Problem, layout: Layout) -> Evaluation:
     slopes = np.zeros_like(free) if draws.slopes is None else _by_draw(draws.slopes)
     factors = draws.transfer_factors
     factors = np.ones((1, len(draws))) if factors is None else _by_draw(factors)
-    _follow(problem._structure, layout, slopes, factors, times)
+    _follow(problem.structure, layout, slopes, factors, times)
 
     hazards = {}
     for name, hazard in draws.hazards.items():

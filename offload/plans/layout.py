@@ -32,13 +32,13 @@ def to_plan(problem: Problem, layout: Layout) -> Plan:
 
 def to_layout(problem: Problem, plan: Plan) -> Layout:
     """Raises an `InputError` unless the plan can be followed to its end."""
-    structure = problem._structure
+    structure = problem.structure
     node = np.full(len(problem.tasks), -1, np.int64)
     arcs: list[tuple[int, int]] = []
     for name, tasks in plan.sequences.items():
         if tasks:
             indices = _indices(problem, name, tasks)
-            node[indices] = problem._node_index[name]
+            node[indices] = problem.node_index[name]
             arcs.extend(pairwise(indices))
     if (node < 0).any():
         raise InputError(f"the plan leaves out task {problem.tasks[np.argmin(node)]!r}")
@@ -60,15 +60,15 @@ def to_layout(problem: Problem, plan: Plan) -> Layout:
 
 def join_arcs(problem: Problem, arcs: list[tuple[int, int]]) -> tuple[Ints, Ints]:
     """The tails and heads of the graph's edges, followed by those of `arcs`."""
-    edges = problem._structure.edges
+    edges = problem.structure.edges
     tails, heads = np.array(arcs, np.int64).reshape(-1, 2).T
     return np.concatenate([edges.parent, tails]), np.concatenate([edges.child, heads])
 
 
 def _indices(problem: Problem, node: Any, tasks: list[Any]) -> list[int]:
-    if node not in problem._node_index:
+    if node not in problem.node_index:
         raise InputError(f"the plan uses node {node!r}, which is not in the problem")
     for task in tasks:
-        if task not in problem._task_index:
+        if task not in problem.task_index:
             raise InputError(f"the plan runs task {task!r}, which is not in the graph")
-    return [problem._task_index[task] for task in tasks]
+    return [problem.task_index[task] for task in tasks]

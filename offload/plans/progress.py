@@ -66,13 +66,11 @@ def remaining(
         "power_w": problem.power_w,
         "idle_w": None if problem.power_w is None else problem.idle_w,
     }
-    if (sampler := problem._sampler) is None:
-        return Problem(
-            graph, problem.nodes, **vars(_advance(problem._draws, progress)), **arguments
-        )
+    if not problem.has_sampler:
+        return Problem(graph, problem.nodes, **vars(_advance(problem.draws, progress)), **arguments)
 
     def draw(count: int, generator: np.random.Generator) -> Scenarios:
-        return _advance(problem._call_sampler(sampler, count, generator), progress)
+        return _advance(problem.draw(count, generator), progress)
 
     return Problem(graph, problem.nodes, draw, **arguments)
 
@@ -84,18 +82,18 @@ def _read_times(problem: Problem, name: str, times: Mapping[Any, float], now_s: 
     if name == "started":
         times = {**dict.fromkeys(problem.started, 0.0), **times}
     for task, time_s in times.items():
-        if task not in problem._task_index:
+        if task not in problem.task_index:
             raise InputError(f"{name} names task {task!r}, which is not in the graph")
         if check_amount(f"the time at which task {task!r} {name}", time_s) > now_s:
             raise InputError(f"task {task!r} {name} at {time_s:g} s, after now_s of {now_s:g}")
-        seconds[problem._task_index[task]] = time_s
+        seconds[problem.task_index[task]] = time_s
     return seconds
 
 
 def _check_progress(problem: Problem, progress: _Progress) -> None:
     for task in np.flatnonzero(~progress.left & ~(progress.start_s <= progress.end_s)):
         raise InputError(f"task {problem.tasks[task]!r} has finished, but had not started by then")
-    edges = problem._structure.edges
+    edges = problem.structure.edges
     for edge in np.flatnonzero(progress.left[edges.parent] & (progress.start_s[edges.child] >= 0)):
         parent, child = problem.tasks[edges.parent[edge]], problem.tasks[edges.child[edge]]
         raise InputError(f"task {child!r} has started, but its parent {parent!r} has not finished")
@@ -103,7 +101,7 @@ def _check_progress(problem: Problem, progress: _Progress) -> None:
 
 def _arrivals(problem: Problem, progress: _Progress) -> Floats:
     """(tasks, nodes): when outside data, and that of finished parents, can be on the node."""
-    structure, edges = problem._structure, problem._structure.edges
+    structure, edges = problem.structure, problem.structure.edges
     planned = progress.node[:, np.newaxis] == np.arange(len(problem.nodes))
     arrivals = np.maximum(problem.input_s - planned * progress.now_s, 0.0)
     crossing = np.flatnonzero(~progress.left[edges.parent] & progress.left[edges.child])

@@ -25,6 +25,9 @@ class Problem:
     Arrays follow the graph's order of tasks and the order of `nodes`. One without its axis of
     draws is the same in every scenario. One that is read-only or above 64 MB is not copied.
 
+    Solvers read `structure` and `draws`, which hold the checked arrays. In those a task or a node
+    is its place in `task_index` or `node_index`.
+
     Args:
         graph: An edge's "transfer" (seconds) and "bytes" (over `links`) are paid when its ends
             run on different nodes. Task ids are any hashable values.
@@ -72,8 +75,8 @@ class Problem:
         self.nodes = _read_nodes(nodes)
         self.links = links
         self.started: Mapping[Any, Hashable] = dict(started or {})
-        self._task_index = {task: index for index, task in enumerate(self.tasks)}
-        self._node_index = {node: index for index, node in enumerate(self.nodes)}
+        self.task_index = {task: index for index, task in enumerate(self.tasks)}
+        self.node_index = {node: index for index, node in enumerate(self.nodes)}
         self._axes = axes = Axes(self.tasks, self.nodes)
 
         if power_w is None and idle_w is not None:
@@ -85,17 +88,17 @@ class Problem:
         given = () if callable(durations) else durations
         scenarios = Scenarios(given, hazards, slopes, busy_until, transfer_factors)
         if self._sampler is None:
-            self._draws = read_scenarios(scenarios, axes)
+            self.draws = read_scenarios(scenarios, axes)
         else:
             self._shared = scenarios
-            self._draws = self._call_sampler(self._sampler, 2, np.random.default_rng(0))
+            self.draws = self.draw(2, np.random.default_rng(0))
 
         arrivals = np.zeros((len(self.tasks), len(self.nodes))) if input_s is None else input_s
         arrivals = axes.read("input_s", arrivals, ("tasks", "nodes"), infinite=True)
-        allowed = self._pinned(self._draws.runnable() & np.isfinite(arrivals))
-        edges, seconds, sizes = read_edges(graph, self._task_index, links is not None)
-        running = sorted(self._task_index[task] for task in self.started)
-        self._structure = Structure(
+        allowed = self._pinned(self.draws.runnable() & np.isfinite(arrivals))
+        edges, seconds, sizes = read_edges(graph, self.task_index, links is not None)
+        running = sorted(self.task_index[task] for task in self.started)
+        self.structure = Structure(
             edges,
             Transfers(seconds, sizes, *read_links(links, axes)),
             order_graph(self.tasks, edges, running),
@@ -115,7 +118,7 @@ class Problem:
         """All that is uncertain, as read-only arrays that each have an axis of draws."""
         if self._sampler is not None:
             raise InputError("this problem draws from a function; call its sample(draws) first")
-        draws = self._draws
+        draws = self.draws
         return Scenarios(
             draws.durations, draws.hazards, draws.slopes, draws.busy_until, draws.transfer_factors
         )
@@ -123,45 +126,47 @@ class Problem:
     @property
     def hazards(self) -> Mapping[str, Hazard]:
         """Each hazard by name. Flags have become margins of 0 and 1."""
-        return self._draws.hazards
+        return self.draws.hazards
 
     @property
     def allowed(self) -> Flags:
         """(tasks, nodes): where each task may run."""
-        return self._structure.allowed.copy()
+        return self.structure.allowed.copy()
 
     @property
     def release_s(self) -> Floats:
         """(tasks,)."""
-        return self._structure.release_s.copy()
+        return self.structure.release_s.copy()
 
     @property
     def input_s(self) -> Floats:
         """(tasks, nodes), inf where the task may not run."""
-        return np.where(self._structure.allowed, self._structure.input_s, np.inf)
+        return np.where(self.structure.allowed, self.structure.input_s, np.inf)
 
-    def sample(self, draws: int = 1000, seed: int = 0) -> "Problem":
+    @property
+    def has_sampler(self) -> bool:
+        """Whether the scenarios come from a function. `draws` then holds two, for their shapes."""
+        return self._sampler is not None
+
+    def sample(self, draws: int = 1000, seed: int | np.random.Generator = 0) -> "Problem":
         """This problem with `draws` scenarios from its function; itself if it holds arrays."""
-        return self._sample(draws, np.random.default_rng(check_count("seed", seed, 0)))
-
-    def _sample(self, draws: int, generator: np.random.Generator) -> "Problem":
+        if not isinstance(seed, np.random.Generator):
+            seed = np.random.default_rng(check_count("seed", seed, 0))
         if self._sampler is None:
             return self
-        drawn = self._call_sampler(self._sampler, check_count("draws", draws, 1), generator)
-        problem = self._with(drawn)
-        allowed = self._pinned(self._structure.allowed & drawn.runnable())
-        problem._structure = self._structure._replace(allowed=allowed)
-        return problem
+        drawn = self.draw(check_count("draws", draws, 1), seed)
+        allowed = self._pinned(self.structure.allowed & drawn.runnable())
+        return self.with_draws(drawn, self.structure._replace(allowed=allowed))
 
     def __repr__(self) -> str:
-        draws = "certain durations" if self._draws.certain else f"{len(self._draws)} draws"
+        draws = "certain durations" if self.draws.certain else f"{len(self.draws)} draws"
         source = draws if self._sampler is None else "draws from a function"
         return f"<Problem: {len(self.tasks)} tasks, {len(self.nodes)} nodes, {source}>"
 
-    def _with(self, draws: Draws) -> "Problem":
+    def with_draws(self, draws: Draws, structure: Structure | None = None) -> "Problem":
+        """A copy with other scenarios, such as those that a solver may see."""
         problem = copy.copy(self)
-        problem._sampler = None
-        problem._draws = draws
+        vars(problem).update(_sampler=None, draws=draws, structure=structure or self.structure)
         return problem
 
     def _read_each(
@@ -170,8 +175,11 @@ class Problem:
         each = self._axes.spread(name, 0.0 if values is None else values, axis)
         return self._axes.read(name, each, (axis,)).astype(np.float64)
 
-    def _call_sampler(self, sampler: Sampler, count: int, generator: np.random.Generator) -> Draws:
-        drawn: Any = sampler(count, generator)
+    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        """Checked scenarios from the problem's function."""
+        if self._sampler is None:
+            raise InputError("this problem holds arrays, and has no function to draw from")
+        drawn: Any = self._sampler(count, generator)
         if not hasattr(drawn, "durations"):
             drawn = Scenarios(drawn)
         parts = {}
@@ -187,13 +195,13 @@ class Problem:
         """`allowed`, with each started task held to its node. Every task must have some node."""
         running: dict[Hashable, Hashable] = {}
         for task, node in self.started.items():
-            if task not in self._task_index:
+            if task not in self.task_index:
                 raise InputError(f"started names task {task!r}, which is not in the graph")
-            if node not in self._node_index:
+            if node not in self.node_index:
                 raise InputError(f"task {task!r} has started on {node!r}, which is not a node")
             if running.setdefault(node, task) != task:
                 raise InputError(f"tasks {running[node]!r} and {task!r} both run on node {node!r}")
-            row, column = self._task_index[task], self._node_index[node]
+            row, column = self.task_index[task], self.node_index[node]
             if not allowed[row, column]:
                 raise InputError(f"task {task!r} has started on node {node!r}, where it cannot run")
             allowed[row] = False

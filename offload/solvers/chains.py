@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 from offload.plans.layout import Layout
-from offload.solving.budget import Budget
+from offload.solvers.budget import Budget
 
 # A batch of moves lasts at most about this long, which bounds both an overrun and a Ctrl-C.
 _BATCH_S = 0.004

@@ -28,7 +28,7 @@ class Estimates:
 
 
 def estimate(problem: Problem) -> Estimates:
-    draws, structure = problem._draws, problem._structure
+    draws, structure = problem.draws, problem.structure
     mean, deviation = np.empty((2, *structure.allowed.shape))
     step = max(1, _CHUNK_CELLS // (len(draws) * len(problem.nodes)))
     with np.errstate(invalid="ignore", over="ignore"):
@@ -120,9 +120,9 @@ def complete(problem: Problem, estimates: Estimates, plan: Plan) -> Layout:
     allowed = structure.allowed.copy()
     arcs: list[tuple[int, int]] = []
     for name, tasks in plan.sequences.items():
-        if (node := problem._node_index.get(name)) is None:
+        if (node := problem.node_index.get(name)) is None:
             continue
-        known = (problem._task_index.get(task) for task in tasks if task not in problem.started)
+        known = (problem.task_index.get(task) for task in tasks if task not in problem.started)
         kept = [task for task in known if task is not None and allowed[task, node]]
         allowed[kept] = np.arange(len(problem.nodes)) == node
         arcs.extend(pairwise(kept))

@@ -18,13 +18,13 @@ from offload.problems.problem import Problem
 from offload.solvers.annealing.chain import Annealer
 from offload.solvers.annealing.lanes import WIDTH
 from offload.solvers.annealing.packing import pack_blocks, pack_rules
+from offload.solvers.budget import Budget
 from offload.solvers.chains import Chain, run_chains
+from offload.solvers.goal import ROUNDING, Goal
 from offload.solvers.heuristics import Estimates, estimate, heft
 from offload.solvers.starts import starting_plans
 from offload.solvers.tabu.chain import Breeder
 from offload.solvers.tabu.state import new_shop
-from offload.solving.budget import Budget
-from offload.solving.goal import ROUNDING, Goal
 
 # With so few tasks there are too few plans to overfit, so the objective is taken as it is.
 _FEW_TASKS = 8
@@ -113,13 +113,13 @@ def _improve(
 
 
 def _movable(problem: Problem) -> int:
-    return len(problem.tasks) - problem._structure.started
+    return len(problem.tasks) - problem.structure.started
 
 
 def _choose(problem: Problem, goal: Goal) -> _Kinds:
     if _movable(problem) <= _FEW_TASKS:
         return _Kinds(tabu=False, annealing=True)
-    structure = problem._structure
+    structure = problem.structure
     options = structure.allowed[structure.topological[structure.started :]]
     shop_like = bool(options[:, options.any(axis=0)].mean() <= _SHOP_FLEXIBILITY)
     if _only_makespan(problem, goal):
@@ -129,7 +129,7 @@ def _choose(problem: Problem, goal: Goal) -> _Kinds:
 
 def _only_makespan(problem: Problem, goal: Goal) -> bool:
     """Whether the best plan is simply the shortest in the one scenario."""
-    draws = problem._draws
+    draws = problem.draws
     return (
         len(draws) == 1
         and draws.slopes is None
@@ -142,10 +142,10 @@ def _only_makespan(problem: Problem, goal: Goal) -> bool:
 def _anneal(
     problem: Problem, goal: Goal, budget: Budget, floor: float, starts: list[Layout]
 ) -> Chain:
-    few_draws = len(problem._draws) <= WIDTH and not goal.held_out
+    few_draws = len(problem.draws) <= WIDTH and not goal.held_out
     exact = few_draws or _movable(problem) <= _FEW_TASKS
     data, rules = pack_blocks(problem, goal), pack_rules(problem, goal, exact)
-    chains = [Annealer(problem._structure, data, rules, each) for each in _generators(budget)]
+    chains = [Annealer(problem.structure, data, rules, each) for each in _generators(budget)]
     target = floor * (1 + 1e-7) if exact or goal.objective != "quantile" else 0.0
     return run_chains(chains, starts, budget, target, _MEETINGS)
 
@@ -170,7 +170,7 @@ def _enough_moves(problem: Problem) -> float:
     movable = _movable(problem)
     if movable > _FEW_TASKS:
         return math.inf
-    plans = math.prod(problem._structure.allowed.sum(axis=1).tolist()) * math.factorial(movable)
+    plans = math.prod(problem.structure.allowed.sum(axis=1).tolist()) * math.factorial(movable)
     return min(1000 + 100 * plans, 1000 * movable**2 * len(problem.nodes))
 
 

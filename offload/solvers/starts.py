@@ -13,11 +13,11 @@ from offload.plans.layout import Layout
 from offload.problems.arrays import Floats, Ints
 from offload.problems.problem import Problem
 from offload.solvers import ranks
+from offload.solvers.budget import Budget
+from offload.solvers.goal import Goal
 from offload.solvers.heuristics import Estimates, cpop, heft, min_min, peft, sheft
 from offload.solvers.placing import place_in_order
 from offload.solvers.prices import prices
-from offload.solving.budget import Budget
-from offload.solving.goal import Goal
 
 # Standard deviations added to the mean durations.
 _PADDINGS = (1.0, 2.0, 0.0)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from offload.strategies.protocol import Decision, NodeState, Strategy, Task, View
+from offload.runtime.protocol import Decision, NodeState, Strategy, Task, View
 from offload.strategies.simple import Closest, Random, RoundRobin, TimeBalanced
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from offload.records import COMPLETED
+from offload.runtime.protocol import FELL_BACK, Decision, Task, View
 from offload.strategies.planning import Chance
-from offload.strategies.protocol import FELL_BACK, Decision, Task, View
 from offload.strategies.simple import Closest
 from offload.strategies.situation import draw_scenarios
 

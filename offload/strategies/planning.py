@@ -7,9 +7,9 @@ from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from offload.errors import InputError
+from offload.planning.solve import solve
 from offload.plans.evaluation import evaluate
-from offload.solving.solve import solve
-from offload.strategies.protocol import Decision, View
+from offload.runtime.protocol import Decision, View
 from offload.strategies.situation import draw_seed, pose
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 from offload.records import COMPLETED
-from offload.strategies.protocol import Decision, Task, View
+from offload.runtime.protocol import Decision, Task, View
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from offload.plans.progress import time_left
 from offload.problems.links import Links
 from offload.problems.problem import Problem
 from offload.problems.scenarios import Hazard, Scenarios
-from offload.strategies.protocol import View
+from offload.runtime.protocol import View
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster

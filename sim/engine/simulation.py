@@ -13,7 +13,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from offload.strategies import Decision, RoundRobin, Strategy, rules
+from offload.runtime import rules
+from offload.strategies import Decision, RoundRobin, Strategy
 from sim.engine.cluster import Cluster
 from sim.engine.outcome import BatchEnd, Outcome
 from sim.engine.view import ClusterView

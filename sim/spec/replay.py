@@ -13,8 +13,8 @@ from offload.formats.tables import numeric_column, read_table, text_column
 from offload.formats.tables.columns import predictor_column
 from offload.formats.tasks import AFTER, read_edges
 from offload.records import RESERVED
+from offload.runtime.graphs import amount, read_arrivals
 from offload.strategies import Task
-from offload.strategies.graphs import amount, read_arrivals
 from sim.spec.settings import TestbedError
 from sim.spec.work import Work
 

@@ -13,8 +13,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from bsmrmr import BSMRMR, InferredFamiliesWarning, InputError, Priors
-from experiments.numerical import losses
-from experiments.numerical.generator import Setting, generate
+from experiments.studies.numerical import losses
+from experiments.studies.numerical.generator import Setting, generate
 
 QUICK = {"draws": 30, "burn_in": 30, "chains": 1, "check_convergence": False, "random_state": 0}
 

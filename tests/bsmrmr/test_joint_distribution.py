@@ -42,8 +42,8 @@ def test_the_occasional_steps_keep_it_on_their_own():
 
 
 def test_a_flags_variance_without_its_jacobian_fails(monkeypatch):
-    right = flags._Ridge.log_density
-    monkeypatch.setattr(flags._Ridge, "log_density", lambda self, jump: right(self, jump) - jump)
+    right = flags.Marginal.log_density
+    monkeypatch.setattr(flags.Marginal, "log_density", lambda self, jump: right(self, jump) - jump)
     world = World(FAMILIES, Extensions())
     assert worst(z_scores(world, chains=400, rounds=1, sweeps=3, step=occasional_steps))[0] > LIMIT
 

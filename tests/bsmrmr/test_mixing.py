@@ -3,7 +3,7 @@
 import numpy as np
 from arviz_stats.base import array_stats
 
-from experiments.numerical.generator import Setting, generate
+from experiments.studies.numerical.generator import Setting, generate
 
 
 def effective_share(draws):

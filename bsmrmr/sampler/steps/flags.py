@@ -19,7 +19,7 @@ _STEPS = 5
 _STRIDE = 0.9  # in log ωᵣᵣ
 
 
-class _Ridge:
+class Marginal:
     """The states reached by multiplying ωᵣᵣ by e^jump, and stretching the regression to match."""
 
     def __init__(self, model: Model, state: State, r: int) -> None:
@@ -94,21 +94,21 @@ class _Ridge:
 
 
 def draw_flag_variance(rng: np.random.Generator, model: Model, state: State, r: int) -> None:
-    ridge, parameters, latents = _Ridge(model, state, r), state.parameters, state.latents
+    marginal, parameters, latents = Marginal(model, state, r), state.parameters, state.latents
     # A flag too unlikely for the mixture gives an infinity or NaN, and the move is refused.
     with np.errstate(divide="ignore", invalid="ignore"):
-        jump, current = 0.0, ridge.log_density(0.0)
+        jump, current = 0.0, marginal.log_density(0.0)
         if not math.isfinite(current):
             return
         for step in _STRIDE * rng.standard_normal(_STEPS):
-            proposed = ridge.log_density(jump + step)
+            proposed = marginal.log_density(jump + step)
             if proposed - current > -rng.exponential():
                 jump, current = jump + step, proposed
         if jump == 0.0:
             return
-        variance, stretch = ridge.at(jump)
-        links = ridge.draw_links(rng, variance, stretch)
-        gain = ridge.log_correction(links) - ridge.log_correction(latents.link[r])
+        variance, stretch = marginal.at(jump)
+        links = marginal.draw_links(rng, variance, stretch)
+        gain = marginal.log_correction(links) - marginal.log_correction(latents.link[r])
     if not -rng.exponential() < gain < math.inf:
         return
     carried = model.offset[r] + stretch * (latents.link[r] - model.offset[r])
@@ -117,7 +117,7 @@ def draw_flag_variance(rng: np.random.Generator, model: Model, state: State, r: 
     parameters.coef[:, r] *= stretch
     if len(parameters.coef) > len(parameters.tau) + 1:
         parameters.level_sd[r] *= stretch
-    parameters.precision[:] = ridge.precision(variance, stretch)
-    spike, slab = ridge.edge_weights(parameters.precision)
+    parameters.precision[:] = marginal.precision(variance, stretch)
+    spike, slab = marginal.edge_weights(parameters.precision)
     edges = rng.logistic(size=len(slab)) < slab - spike
-    parameters.edges[ridge.upper] = parameters.edges.T[ridge.upper] = edges
+    parameters.edges[marginal.upper] = parameters.edges.T[marginal.upper] = edges

@@ -6,8 +6,8 @@ import numpy as np
 
 from bsmrmr import Priors
 from experiments.benchmarks.sampler.cases import SIZES, Rows, dataset, timed_fit
-from experiments.numerical import losses
-from experiments.numerical.generator import Setting
+from experiments.studies.numerical import losses
+from experiments.studies.numerical.generator import Setting
 
 DATASETS = 40
 _FEW_ROWS = Setting(coefficients=3, rows=50)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bsmrmr import BSMRMR
-from experiments.numerical.generator import Dataset, Setting, generate
+from experiments.studies.numerical.generator import Dataset, Setting, generate
 
 Rows = Iterator[dict[str, Any]]
 

@@ -8,8 +8,8 @@ from arviz_stats.base import array_stats
 
 from bsmrmr.arrays import Floats
 from experiments.benchmarks.sampler.cases import SIZES, Rows, dataset, timed_fit
-from experiments.numerical.generator import Dataset
-from experiments.numerical.losses import estimation_loss
+from experiments.studies.numerical.generator import Dataset
+from experiments.studies.numerical.losses import estimation_loss
 
 PEERS = {"NUTS": False, "NUTS, reworked": True}
 

@@ -15,7 +15,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import initialize_model
 
 from bsmrmr.arrays import Floats
-from experiments.numerical.generator import Dataset
+from experiments.studies.numerical.generator import Dataset
 
 WARM_UP, DRAWS = 500, 500
 

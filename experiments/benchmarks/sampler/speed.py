@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from experiments.benchmarks.sampler.cases import BURN_IN, DRAWS, SIZES, Rows, dataset, timed_fit
-from experiments.numerical.generator import Dataset, Setting
+from experiments.studies.numerical.generator import Dataset, Setting
 
 _REPEATS = 5
 _FIRST_FIT = """

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import arguments, options, output
-from experiments.progress import PERCENT, in_percent
+from offload.progress import PERCENT, in_percent
 
 _TABLES = ("batches", "summary", "risks", "shifts")
 
@@ -39,13 +39,11 @@ def command(
       fogcast backtest history.csv --out out/backtest
     """
     import offload
-    from experiments.report import backtest as report
+    from experiments.report.planning import backtest as report
     from offload.errors import blaming
     from offload.formats.logs import LogOptions, read_logs
     from offload.formats.tables import write_table
-    from offload.problems.arrays import check_probability
 
-    check_probability("--risk", risk)
     for name in _TABLES:
         arguments.check_not_an_input("--out", out and out / f"{name}.csv", [*logs, *(join or ())])
     reading = LogOptions(

@@ -46,7 +46,7 @@ def command(
     import sim
     from offload.errors import blaming
     from offload.formats.tables import write_table
-    from sim.spec.heat_log import read_heat_log
+    from sim.physics.heat_log import read_heat_log
 
     arguments.check_not_an_input("--curve", curve, [log])
     rows = read_heat_log(log, time, load, temperature, decimal)

@@ -1,6 +1,7 @@
 """`fogcast compare`: strategies, or testbeds, side by side."""
 
 import textwrap
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -42,51 +43,58 @@ def command(
       fogcast compare --strategy time-balanced --strategy mine.py:Coolest --out out
       fogcast compare default fans.toml --strategy time-balanced --out out
     """
-    from experiments.comparison import results, testbeds, wording
-    from experiments.comparison.replications import train_and_compare
-    from experiments.comparison.statistics import summarise
-    from experiments.comparison.training import Training
+    import sim
+    from experiments.report.comparison import results, wording
+    from experiments.report.comparison.strategies import deciding
     from experiments.report.page import write_page
-    from experiments.report.strategies import deciding
-    from experiments.runner import Runner
     from offload import InputError
     from offload.formats.tables import write_table
+    from sim.comparison import testbeds
+    from sim.comparison.compare import FailureWarning
 
     files, names = _sort_arguments(testbed_files or [], strategy or [])
     designs = testbeds.load_all(files, batches)
-    runner = Runner(out / "checkpoint", jobs, scheduler, output.progress)
-    training = Training(seed, risk, learn_every, model)
-    school = testbeds.load(train_on) if train_on else None
-    comparison = train_and_compare(designs, names, training, school, replications, runner)
-    if len(comparison.table):
-        summary = summarise(comparison.table)
-        differences = results.write_tables(out, comparison, summary)
-        write_table(comparison.timings, out / "timings.csv")
-        answer = wording.verdict(comparison.table, summary)
-        sections = results.sections(comparison, summary, designs, risk)
-        sections.append(deciding(comparison.timings, summary))
-        write_page(out / "report.html", "A simulated comparison", sections, lead=answer)
-        if as_json:
-            output.print_json(
-                {
-                    "answer": answer,
-                    "strategies": summary.to_dict("records"),
-                    "differences": differences.to_dict("records"),
-                    "failures": comparison.failures,
-                    "report": out / "report.html",
-                }
-            )
-        else:
-            output.print_table(*wording.overview(summary))
-            print(f"\n{textwrap.fill(answer, 88)}\nReport: {out / 'report.html'}")
+    warnings.simplefilter("ignore", FailureWarning)  # They end the command as an error.
+    comparison = sim.compare(
+        designs,
+        names,
+        replications,
+        seed,
+        risk=risk,
+        forecaster=model,
+        train_on=testbeds.load(train_on) if train_on else None,
+        learn_every=learn_every,
+        jobs=jobs,
+        scheduler=scheduler,
+        checkpoint=out / "checkpoint",
+        progress=output.progress,
+    )
+    summary = comparison.summary
+    results.write_tables(out, comparison)
+    write_table(comparison.timings, out / "timings.csv")
+    answer = wording.verdict(comparison.batches, summary)
+    sections = [*results.sections(comparison, designs, risk), deciding(comparison.timings, summary)]
+    write_page(out / "report.html", "A simulated comparison", sections, lead=answer)
+    if as_json:
+        output.print_json(
+            {
+                "answer": answer,
+                "strategies": summary.to_dict("records"),
+                "differences": comparison.differences.to_dict("records"),
+                "failures": comparison.failures,
+                "report": out / "report.html",
+            }
+        )
+    else:
+        output.print_table(*wording.overview(summary))
+        print(f"\n{textwrap.fill(answer, 88)}\nReport: {out / 'report.html'}")
     if comparison.failures:
         raise InputError("\n".join(comparison.failures))
-    runner.close()
 
 
 def _sort_arguments(files: list[Path], strategies: list[str]) -> tuple[list[Path], list[str]]:
     """In `--strategy heft chance`, the parser takes the second name for a testbed file."""
-    from experiments.comparison.catalogue import BUILT_IN
+    from sim.comparison.catalogue import BUILT_IN
 
     strays = [
         file

@@ -56,14 +56,12 @@ def command(
     import warnings
     from contextlib import ExitStack
 
-    from experiments.comparison import catalogue
-    from experiments.execution import clusters
-    from experiments.scheduler import connect
+    from experiments.studies.execution import clusters
     from offload import InputError
     from offload.execution.errors import ExecutionError
-    from offload.problems.arrays import check_probability
+    from offload.execution.scheduler import connect
+    from sim.comparison import catalogue
 
-    check_probability("--risk", risk)
     if not 0 < scale < inf:
         raise InputError(f"--scale is {scale}; it must be a number above 0")
     if scheduler is not None and slowdown:
@@ -85,8 +83,8 @@ def command(
             else:
                 client = connect(scheduler)
                 stack.callback(client.close)
-            from experiments.execution.trial import Trial
-            from experiments.execution.workload import Size
+            from experiments.studies.execution.trial import Trial
+            from experiments.studies.execution.workload import Size
 
             trial = Trial(client, out, Size(pipelines, scale, channels), seed, output.progress)
             trial.prepare()
@@ -96,7 +94,7 @@ def command(
         output.say(f"error: {error}")
         raise typer.Exit(1) from None
 
-    from experiments.execution import summary
+    from experiments.studies.execution import summary
     from offload.formats.tables import write_table
 
     if caught:  # Every plan may warn, and mostly of the same thing.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from experiments.cli import arguments, options, output
-from experiments.progress import PERCENT, in_percent
+from offload.progress import PERCENT, in_percent
 
 if TYPE_CHECKING:
     from offload import Forecaster
@@ -47,7 +47,7 @@ def command(
       fogcast fit log.csv --rename host=node --rename tool=kind --rename ms=seconds \\
         --unit ms=ms --out model.fogcast
     """
-    from experiments.traces import wording
+    from experiments.report.planning import wording
     from offload import Forecaster
     from offload.errors import blaming
     from offload.formats.logs import LogOptions, read_logs
@@ -68,13 +68,12 @@ def command(
     )
     log = read_logs(logs, reading, joins=join or ())
     scores = read_node_table(node_table, decimal) if node_table else None
-    forecaster = Forecaster(seed, draws=draws, max_rows=max_rows, responses=log.named("response"))
-    forecaster.log_options = reading
+    forecaster = Forecaster(seed, draws=draws, max_rows=max_rows)
     with (
         blaming(logs[0]),
         output.progress(f"Learning from {len(log.records):,} rows", PERCENT) as advance,
     ):
-        forecaster.fit(log.records, in_percent(advance))
+        forecaster.fit(log, in_percent(advance))
     if scores is not None:
         with blaming(node_table):
             forecaster.use_node_table(scores)

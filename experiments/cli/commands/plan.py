@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from experiments.cli import arguments, options, output
+from offload.errors import InputError
 
 
 def command(
@@ -29,7 +30,7 @@ def command(
         float, typer.Option(help="Between nodes, for a workflow's files; inf makes them free.")
     ] = 1000.0,
     risk: options.Risk = 0.05,
-    confidence: Annotated[float, typer.Option(help="That the certificate is right.")] = 0.95,
+    confidence: Annotated[float, options.share("That the certificate is right.")] = 0.95,
     deadline: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Check this deadline too.")
     ] = None,
@@ -64,18 +65,31 @@ def command(
       fogcast plan tasks.csv --model model.fogcast --risk 0.05 --gantt plan.html
       fogcast plan workflow.json --nodes 4
     """
-    from experiments.traces import inputs, planning, wording
-    from offload.forecast.planning import promise
+    import offload
+    from experiments.report.planning import wording
     from offload.formats.tables import write_table
-    from offload.problems.arrays import check_probability
 
-    check_probability("--risk", risk)
-    check_probability("--confidence", confidence)
     arguments.check_not_an_input("--out", out, [*files, model, node_table])
     arguments.check_not_an_input("--gantt", gantt, [*files, model, node_table, out])
-    cluster = inputs.Cluster(nodes, speeds, bandwidth_mbit, node_table)
-    problem, forecaster = inputs.read_problem(files, model, cluster, decimal, draws, risk, seed)
-    result = promise(
+    if node_table and not model:
+        raise InputError("--node-table is of use only with --model; add that, or drop it")
+    if not bandwidth_mbit > 0:
+        raise InputError(f"--bandwidth-mbit must be above 0, not {bandwidth_mbit:g}")
+    forecaster = offload.Forecaster.load(model) if model else None
+    if forecaster and node_table:
+        forecaster.use_node_table(node_table, decimal)
+    problem = offload.read_problem(
+        files,
+        forecaster,
+        nodes,
+        risk,
+        seed,
+        draws=draws,
+        speeds=arguments.numbers("--speeds", speeds),
+        links=offload.Links(bandwidth_mbit),
+        decimal=decimal,
+    )
+    result = offload.plan(
         problem,
         forecaster,
         method=method,
@@ -86,11 +100,11 @@ def command(
         time_limit=time_limit,
         seed=seed,
     )
-    schedule = planning.schedule(problem, result.plan)
+    schedule = offload.schedule(problem, result.plan)
     if out:
         write_table(schedule, out)
     if gantt:
-        from experiments.traces.page import write_plan_page
+        from experiments.report.planning.page import write_plan_page
 
         write_plan_page(gantt, files[0].name, problem, result, schedule)
     if result.promised_s is None and not model:

@@ -16,7 +16,7 @@ def command(
         typer.Argument(metavar="TASKS.csv", help="A tasks table, or a WfFormat or DAX file."),
     ],
     model: Annotated[Path, typer.Option("--model", metavar="MODEL", help="From `fogcast fit`.")],
-    level: Annotated[float, typer.Option(help="The share that an interval should hold.")] = 0.9,
+    level: Annotated[float, options.share("The share that an interval should hold.")] = 0.9,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", dir_okay=False, help="Write every forecast.")
     ] = None,
@@ -38,25 +38,22 @@ def command(
     Example:
       fogcast predict tasks.csv --model model.fogcast --level 0.9 --out forecasts.csv
     """
-    from experiments.traces import inputs, wording
-    from offload.forecast.problems import tasks_for
-    from offload.formats import limits
+    from experiments.report.planning import wording
+    from offload import Forecaster
     from offload.formats.cluster import parse_nodes
     from offload.formats.tables import write_table
-    from offload.problems.arrays import check_probability
 
-    check_probability("--level", level)
     arguments.check_not_an_input("--out", out, [tasks, model, node_table])
-    forecaster = inputs.load_model(model, node_table, decimal)
-    frame = tasks_for(forecaster, tasks, decimal).frame
+    forecaster = Forecaster.load(model)
+    if node_table:
+        forecaster.use_node_table(node_table, decimal)
     names = list(dict.fromkeys(parse_nodes(nodes, forecaster.nodes).values()))
-    limits.check(tasks, len(frame) * len(names), limits.FORECASTS, "pairs of a task and a node")
-    table = forecaster.predict(frame, names, level, seed=seed)
+    table = forecaster.predict(tasks, names, level, decimal=decimal, seed=seed)
     if out:
         write_table(table, out)
     if as_json:
         forecasts = {} if out else {"forecasts": table.to_dict("records")}
-        counts = {"tasks": len(frame), "nodes": names, "rows": len(table)}
+        counts = {"tasks": table["task"].nunique(), "nodes": names, "rows": len(table)}
         output.print_json({**counts, "level": level, "out": out, **forecasts})
         return
     first = next(iter(forecaster.responses))

@@ -30,14 +30,15 @@ def command(
     Example:
       fogcast run --out out
     """
-    from experiments import main_job
-    from experiments.comparison import testbeds, wording
-    from experiments.comparison.training import Training
-    from experiments.runner import Runner
+    from experiments.report.comparison import wording
+    from experiments.studies.main_job import study
+    from sim.comparison import testbeds
+    from sim.comparison.training import Training
+    from sim.runner import Runner
 
     [(name, loaded)] = testbeds.load_all([testbed] if testbed else []).items()
     runner = Runner(out / "checkpoint", jobs, scheduler, output.progress)
-    found = main_job.run(loaded, name, Training(seed, risk), batches, runner, out)
+    found = study.run(loaded, name, Training(seed, risk), batches, runner, out)
     if as_json:
         output.print_json(
             {

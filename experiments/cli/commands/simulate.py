@@ -37,16 +37,17 @@ def command(
     import pandas as pd
 
     import sim
-    from experiments.comparison import catalogue, testbeds, wording
-    from experiments.comparison.statistics import METRICS, summarise
-    from experiments.comparison.training import Training
+    from experiments.report.comparison import wording
     from offload.formats.tables import write_table
+    from sim.comparison import catalogue, testbeds
+    from sim.comparison.statistics import METRICS, summarise
+    from sim.comparison.training import Training
 
     loaded = testbeds.load(testbed, batches)
-    school = testbeds.load(train_on) if train_on else loaded
+    training_testbed = testbeds.load(train_on) if train_on else loaded
     training = Training(seed, risk, learn_every, model)
     out.mkdir(parents=True, exist_ok=True)
-    supplies = training.supply(school, [strategy], output.progress)
+    supplies = training.supply(training_testbed, [strategy], output.progress)
     outcome = sim.simulate(loaded, catalogue.make(strategy, supplies), seed)
     write_table(outcome.records, out / "records.csv")
     write_table(outcome.batches, out / "batches.csv")

@@ -23,7 +23,7 @@ def command(
       fogcast testbed > mine.toml
       fogcast testbed mine.toml
     """
-    from experiments.comparison import testbeds
+    from sim.comparison import testbeds
     from sim.spec.testbed import DEFAULT_FILE
 
     testbed = testbeds.load(file)

@@ -24,7 +24,7 @@ def command(
     took: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="What that plan really took.")
     ] = None,
-    risk: Annotated[float, typer.Option(help="At which that promise was made.")] = 0.05,
+    risk: Annotated[float, options.share("At which that promise was made.")] = 0.05,
     refit: Annotated[
         bool | None,
         typer.Option(help="Fit the regression again; by default, when the log has doubled."),
@@ -45,11 +45,10 @@ def command(
     Example:
       fogcast update model.fogcast today.csv --promised 42 --took 39.5
     """
-    from experiments.traces import wording
+    from experiments.report.planning import wording
     from offload import Forecaster
     from offload.formats.logs import read_logs
     from offload.formats.logs.rows import is_censored
-    from offload.problems.arrays import check_probability
 
     if (promised is None) != (took is None):
         raise InputError("--promised and --took go together; give both")
@@ -58,7 +57,6 @@ def command(
     for option, seconds in (("--promised", promised), ("--took", took)):
         if seconds is not None and not 0 < seconds < float("inf"):
             raise InputError(f"{option} must be a number of seconds above 0, not {seconds:g}")
-    check_probability("--risk", risk)
     arguments.check_not_an_input("--out", out, [*(logs or ()), *(join or ())])
 
     forecaster = Forecaster.load(model)

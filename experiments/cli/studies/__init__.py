@@ -12,9 +12,9 @@ import typer
 from experiments.cli import output
 
 if TYPE_CHECKING:
-    from experiments.baselines import Sweeps
-    from experiments.runner import Runner
-    from experiments.runner.findings import Findings
+    from experiments.studies.baselines import Sweeps
+    from experiments.studies.findings import Findings
+    from sim.runner import Runner
 
 Quick = Annotated[
     bool, typer.Option("--quick", help="A small run that tries every step; trust no figure of it.")
@@ -44,7 +44,7 @@ Nodes = Annotated[int | None, typer.Option("--nodes", min=1, help="Only the firs
 
 
 def chain(sweeps: int | None, default: int) -> Sweeps:
-    from experiments.baselines import Sweeps
+    from experiments.studies.baselines import Sweeps
 
     total = sweeps or default
     return Sweeps(total, total // 5)
@@ -71,9 +71,9 @@ def conduct(
     A cell's result depends on `settings`. `extent` only says which cells there are, so a saved
     cell still serves when that changes.
     """
-    from experiments.runner import Runner
-    from experiments.runner.findings import abridge, versions
+    from experiments.studies.findings import abridge, versions
     from offload import InputError
+    from sim.runner import Runner
 
     runner = Runner(out / "checkpoint", jobs, scheduler, output.progress)
     runner.open({"study": name, **settings, **versions()})

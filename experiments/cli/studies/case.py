@@ -30,8 +30,8 @@ def command(
       fogcast study case --out case
       fogcast study case --logs pi-cluster --out case-real
     """
-    from experiments.baselines import check_methods
-    from experiments.case import cells, sources, study
+    from experiments.studies.baselines import check_methods
+    from experiments.studies.case import cells, sources, study
 
     methods = check_methods(method)
     data = sources.load(logs, testbed, replicates, seed, quick).first(

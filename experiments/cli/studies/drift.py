@@ -32,12 +32,10 @@ def command(
     Example:
       fogcast study drift data/drift --risk 0.2
     """
-    from experiments.traces.study.drift import find_logs, study
-    from experiments.traces.wording import shown
+    from experiments.report.planning.wording import shown
+    from experiments.studies.drift import find_logs, study
     from offload.formats.tables import write_table
-    from offload.problems.arrays import check_probability
 
-    check_probability("--risk", risk)
     logs = find_logs(data_dir)
     with output.progress(f"Replaying {len(logs)} log(s)", len(logs)) as advance:
         table = study(logs, risk, seed, advance, whole=whole)

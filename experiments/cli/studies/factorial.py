@@ -39,9 +39,10 @@ def command(
       fogcast study factorial --out factorial
       fogcast study factorial --offloading time-balanced,chance --replicates 5 --out factorial
     """
-    from experiments.comparison import testbeds
-    from experiments.comparison.training import Training
-    from experiments.factorial import BATCHES, REPLICATES, study
+    from experiments.studies.factorial import study
+    from sim.comparison import testbeds
+    from sim.comparison.factorial import BATCHES, REPLICATES
+    from sim.comparison.training import Training
 
     given = {"selection": selection, "pipelines": pipelines, "copies": copies}
     experiment = study.Experiment(

@@ -48,8 +48,8 @@ def command(
       fogcast study numerical --quick --out numerical
       fogcast study numerical --precision 1 --coefficients 3 --replicates 10 --out numerical
     """
-    from experiments.baselines import check_methods
-    from experiments.numerical import cells, study
+    from experiments.studies.baselines import check_methods
+    from experiments.studies.numerical import cells, study
 
     if quick:
         precision, coefficients = precision or [1], coefficients or [1]

@@ -35,8 +35,8 @@ def command(
       fogcast study sensitivity --out sensitivity
       fogcast study sensitivity --full --scheduler tcp://127.0.0.1:8786 --out sensitivity
     """
-    from experiments.case import sources
-    from experiments.sensitivity import cells, study
+    from experiments.studies.case import sources
+    from experiments.studies.sensitivity import cells, study
     from offload import InputError
 
     if full and quick:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.cli import options, output
-from experiments.traces.wording import shown
+from experiments.report.planning.wording import shown
 
 # Each column's heading, its key in a row, and its format.
 _ERRORS = (
@@ -60,12 +60,10 @@ def command(
     """
     import pandas as pd
 
-    from experiments.traces.study.run import find_workflows, study
-    from experiments.traces.study.transfer import PUBLISHED_ERROR
+    from experiments.studies.traces.run import find_workflows, study
+    from experiments.studies.traces.transfer import PUBLISHED_ERROR
     from offload.formats.tables import write_table
-    from offload.problems.arrays import check_probability
 
-    check_probability("--risk", risk)
     folders = find_workflows(data_dir)
     with output.progress(f"Fitting and planning {len(folders)} workflow(s)", len(folders)) as step:
         found = study(folders, risk, seed, draws, step)

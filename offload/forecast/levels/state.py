@@ -176,7 +176,13 @@ class Levels:
         ]
 
     def _common(
-        self, track: Track, codes: Ints, outlook: Outlook, errors: Floats, variance: Floats, expected: Floats
+        self,
+        track: Track,
+        codes: Ints,
+        outlook: Outlook,
+        errors: Floats,
+        variance: Floats,
+        expected: Floats,
     ) -> _Common:
         """Learn what the rows of each of a track's series have in common."""
         series, first, row = np.unique(codes, return_index=True, return_inverse=True)

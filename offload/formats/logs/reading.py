@@ -28,9 +28,11 @@ File = str | os.PathLike[str]
 _EXPECTED = (*KNOWN, "task_id", "hash", "process", "realtime")
 _ONE_NODE = "node"  # of all runs of a workflow, unless the user names others
 _ADVICE = {
-    "node": "Name its column with --rename COLUMN=node, or the file's node with --node NAME.",
-    "kind": "Name its column with --rename COLUMN=kind, or the one kind with --kind NAME.",
-    "seconds": "Name the runtime's column with --rename COLUMN=seconds, and its unit with --unit.",
+    "node": "Name its column with `rename={'COLUMN': 'node'}`, "
+    "or the file's node with `nodes=['NAME']`.",
+    "kind": "Name its column with `rename={'COLUMN': 'kind'}`, or the one kind with `kind='NAME'`.",
+    "seconds": "Name the runtime's column with `rename={'COLUMN': 'seconds'}`, "
+    "and its unit with `units`.",
 }
 
 
@@ -42,6 +44,7 @@ class Log:
     columns: list[Column]
     rows_read: int
     left_out: dict[str, int]
+    options: LogOptions
 
     def named(self, role: str) -> list[str]:
         """The records' columns that have this role and hold some value."""
@@ -50,13 +53,13 @@ class Log:
 
 
 def read_logs(
-    paths: Sequence[File], options: LogOptions | None = None, *, joins: Sequence[File] = ()
+    paths: File | Sequence[File], options: LogOptions | None = None, *, joins: Sequence[File] = ()
 ) -> Log:
     """Read logs, Nextflow traces or runs of a workflow.
 
     `joins` has, for each log, a file of samples taken beside it.
     """
-    options = options or LogOptions()
+    options, paths = options or LogOptions(), as_paths(paths)
     if joins and len(joins) != len(paths):
         raise InputError(f"{len(joins)} files to join to {len(paths)} logs; give one for each")
     frames: list[pd.DataFrame] = []
@@ -83,7 +86,16 @@ def read_logs(
     if usable.empty:
         counts = ", ".join(f"{count} with {why}" for why, count in left_out.items())
         raise InputError(f"{paths[0]}: no row has a usable runtime ({counts or 'it has no rows'})")
-    return Log(usable, list(columns.values()), len(everything), left_out)
+    return Log(usable, list(columns.values()), len(everything), left_out, options)
+
+
+def as_paths(given: File | Sequence[File]) -> list[File]:
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    if not (isinstance(paths, Sequence) and paths) or not all(
+        isinstance(path, str | os.PathLike) for path in paths
+    ):
+        raise InputError(f"expected a file's path or a list of paths, not {given!r:.60}")
+    return list(paths)
 
 
 class _WorkflowRun(Table):
@@ -160,7 +172,8 @@ def _join(frame: pd.DataFrame, log: Table, samples: Table, options: LogOptions) 
     for table, part in ((log, frame), (samples, other)):
         if "start_s" not in part:
             raise InputError(
-                f"{table.source}: no timestamp to join on; name it with --rename COLUMN=start_s"
+                f"{table.source}: no timestamp to join on; "
+                "name it with `rename={'COLUMN': 'start_s'}`"
             )
     match = times.nearest(frame["start_s"].to_numpy(), other["start_s"].to_numpy())
     if len(match) and (match < 0).all():
@@ -207,8 +220,8 @@ def _warn_of_outcomes(path: File, columns: Iterable[Column], options: LogOptions
     if suspects and not options.predictors:
         warnings.warn(
             f"{path}: {', '.join(suspects)} may be known only after a task has run, which would "
-            "flatter the backtest; leave such columns out with --ignore, or list the real "
-            "predictors with --predictor",
+            "flatter the backtest; leave such columns out with `ignore`, or list the real "
+            "predictors with `predictors`",
             stacklevel=3,
         )
 
@@ -224,6 +237,6 @@ def _concatenate(frames: list[pd.DataFrame], paths: Sequence[File]) -> pd.DataFr
             if here != there:
                 raise InputError(
                     f"column {name!r} holds numbers in {path if here else other} and words in "
-                    f"{other if here else path}; correct it, or pass --category {name}"
+                    f"{other if here else path}; correct it, or pass `categories=[{name!r}]`"
                 )
     return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)

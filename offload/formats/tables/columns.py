@@ -41,7 +41,7 @@ def numeric_column(
         raise refuse(
             next(index for index, text in enumerate(texts) if _GROUPED.match(text)),
             "may have a decimal mark or a thousands separator; leave no doubt, as 1234 and 1.2340 "
-            "do, or give --decimal . or --decimal , if the command has that option",
+            "do, or give `decimal='.'` or `decimal=','` where that is an option",
         )
     measure = unit.measure if unit else measure
     values = np.full(len(texts), np.nan)

@@ -71,7 +71,7 @@ class Workflow:
         if seconds.isna().any():
             raise InputError(
                 f"{self.source}: task {seconds.isna().idxmax()!r} has no runtime; "
-                "add one, or forecast the runtimes with --model"
+                "add one, or forecast the runtimes with `forecaster=MODEL`"
             )
         return np.asarray(seconds, dtype=float)
 

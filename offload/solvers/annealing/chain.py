@@ -28,7 +28,7 @@ class Annealer:
     ) -> None:
         tasks, nodes = structure.allowed.shape
         self._problem = (structure, data, rules)
-        self._walker = Walker(
+        self.walker = Walker(
             new_candidate(tasks, nodes),
             new_candidate(tasks, nodes),
             new_times(data, rules),
@@ -38,34 +38,34 @@ class Annealer:
             np.zeros(tasks, np.int64),
             new_stream(generator),
         )
-        self._scores = (_UNSCORED, _UNSCORED)
+        self.scores = (_UNSCORED, _UNSCORED)
         self._weight = BASE_WEIGHT
         self._progress = 0.0
 
     @property
     def best(self) -> Layout:
-        return Layout(*(array.copy() for array in self._walker.best))
+        return Layout(*(array.copy() for array in self.walker.best))
 
     @property
     def rank(self) -> tuple[int, float]:
         """The best plan's standing; lower is better."""
-        best = self._scores[1]
+        best = self.scores[1]
         return best.grade, math.log(best.value + 1e-30) + BASE_WEIGHT * best.penalty
 
     @property
     def value(self) -> float:
         """The best plan's objective, or inf if it misses a limit."""
-        return math.inf if self._scores[1].grade else self._scores[1].value
+        return math.inf if self.scores[1].grade else self.scores[1].value
 
     def adopt(self, layout: Layout) -> None:
         """Go on from `layout`, which becomes the best plan if it is."""
-        now, trial = self._walker.now, self._walker.trial
+        now, trial = self.walker.now, self.walker.trial
         trial.cells[:] = now.cells
         trial.order[:], trial.node[:] = layout
         trial.place[layout.order] = np.arange(len(layout.order))
         now.previous[:] = -2  # unlike any plan's, so that every task counts as changed
-        if self._scores[1] is _UNSCORED:
-            self._walker.best.order[:], self._walker.best.node[:] = layout
+        if self.scores[1] is _UNSCORED:
+            self.walker.best.order[:], self.walker.best.node[:] = layout
         self._walk(0.0, 0)
 
     def advance(self, moves: int, progress: float, planned: float) -> None:
@@ -75,7 +75,7 @@ class Annealer:
 
     def _walk(self, temperature: float, moves: int) -> None:
         climate = Climate(temperature, self._weight)
-        self._scores = walk(*self._problem, self._walker, climate, self._scores, moves)
+        self.scores = walk(*self._problem, self.walker, climate, self.scores, moves)
 
     def _temperature(self, progress: float, planned: float) -> float:
         """In shares of the objective. A short run starts cooler: it has no time to recover."""
@@ -90,7 +90,7 @@ class Annealer:
 
     def _reweigh(self, progress: float) -> None:
         """Raise the price of a miss while the chain misses a limit, and lower it while not."""
-        current, best = self._scores
+        current, best = self.scores
         elapsed, self._progress = progress - self._progress, progress
         if best.grade == 2 and progress >= _GIVE_UP:
             if self._weight != BASE_WEIGHT:

@@ -7,7 +7,7 @@ import numpy as np
 from offload.problems.arrays import Floats, Ints
 from offload.problems.problem import Problem
 from offload.solvers.annealing.lanes import WIDTH, zeros
-from offload.solving.goal import Goal, tolerated
+from offload.solvers.goal import Goal, tolerated
 
 _CHUNK_CELLS = 2**10
 
@@ -49,7 +49,7 @@ class Rules(NamedTuple):
 
 
 def pack_blocks(problem: Problem, goal: Goal) -> Blocks:
-    draws = problem._draws
+    draws = problem.draws
     blocks, tasks, nodes = -(-len(draws) // WIDTH), len(problem.tasks), len(problem.nodes)
     margins = zeros(len(draws.hazards), blocks, tasks, nodes)
     hazard_slopes = zeros(len(draws.hazards), blocks, nodes)
@@ -88,7 +88,7 @@ def _fill(packed: Floats, array: Floats) -> Floats:
 
 def pack_rules(problem: Problem, goal: Goal, exact: bool) -> Rules:
     """With `exact`, the search minimises the objective itself and judges moves on every draw."""
-    draws = len(problem._draws)
+    draws = len(problem.draws)
     skipped, counted = 0.0, float(draws)
     if goal.objective == "cvar":
         counted = goal.risk * draws
@@ -101,7 +101,7 @@ def pack_rules(problem: Problem, goal: Goal, exact: bool) -> Rules:
         counted = (goal.risk + (_BAND[1] - 1) * reach) * draws
         counted = min(draws, max(counted, skipped + 1, min(_FEWEST_IN_BAND, _WIDEST_BAND * draws)))
     deadlines = [limit for limit in goal.limits if limit.deadline_s is not None]
-    exits = np.flatnonzero(np.diff(problem._structure.edges.first_out) == 0)
+    exits = np.flatnonzero(np.diff(problem.structure.edges.first_out) == 0)
     members = [exits if limit.tasks is None else limit.tasks for limit in deadlines]
     watts = np.empty(0)
     if goal.objective == "energy" and problem.power_w is not None:

@@ -10,8 +10,8 @@ from offload.problems.problem import Problem
 from offload.solvers.exact.numbers import Numbers
 from offload.solvers.exact.program import Program
 from offload.solvers.exact.size import ancestry
+from offload.solvers.goal import ROUNDING, Goal, Limit, tolerated
 from offload.solvers.ranks import by_ready_priority
-from offload.solving.goal import ROUNDING, Goal, Limit, tolerated
 
 Sum = list[tuple[int, float]]
 
@@ -24,7 +24,7 @@ class Model:
         # For each task, {node: whether it runs there}.
         self._runs_on = [
             {node: program.binary() for node in np.flatnonzero(row).tolist()}
-            for row in problem._structure.allowed
+            for row in problem.structure.allowed
         ]
         for choices in self._runs_on:
             program.exactly([(choice, 1) for choice in choices.values()], 1)
@@ -98,7 +98,7 @@ class Model:
         """Tasks are ordered by the middles of their runs, which also settles those of no length."""
         node = [max(choices, key=lambda node: values[choices[node]]) for choices in self._runs_on]
         middles = (values[np.array(self._start)] + values[np.array(self._finish)]).sum(axis=0)
-        order = by_ready_priority(self._problem._structure, -middles)
+        order = by_ready_priority(self._problem.structure, -middles)
         return Layout(order, np.array(node, np.int64))
 
     def _chosen(self, task: int, by_node: Floats) -> Sum:
@@ -106,7 +106,7 @@ class Model:
         return [(choice, by_node[node]) for node, choice in self._runs_on[task].items()]
 
     def _order_pairs(self) -> None:
-        program, structure = self._program, self._problem._structure
+        program, structure = self._program, self._problem.structure
         before = ancestry(self._problem)
         started = set(structure.topological[: structure.started].tolist())
         for one, other in combinations(range(len(before)), 2):
@@ -125,7 +125,7 @@ class Model:
 
     def _delay(self, edge: int) -> int | None:
         """A variable for the edge's transfer, or None if it is free between all nodes."""
-        costs, edges = self._numbers.transfers[edge], self._problem._structure.edges
+        costs, edges = self._numbers.transfers[edge], self._problem.structure.edges
         if not costs.any():
             return None
         delay = self._program.real(0, costs.max())
@@ -153,7 +153,7 @@ class Model:
         return max(0.0, float(self._numbers.horizon[draw] - self._numbers.tails[draw, task]))
 
     def _follow_graph(self, draw: int) -> None:
-        edges = self._problem._structure.edges
+        edges = self._problem.structure.edges
         start, finish = self._start[draw], self._finish[draw]
         for parent, child, delay in zip(edges.parent, edges.child, self._delays, strict=True):
             wait = [] if delay is None else [(delay, self._numbers.factors[draw, child])]
@@ -172,7 +172,7 @@ class Model:
     def _bound_by_loads(self, draw: int) -> None:
         """Implied by the rest, but not once the orders may be fractions, as the bound needs."""
         numbers = self._numbers
-        for node, column in enumerate(self._problem._structure.allowed.T):
+        for node, column in enumerate(self._problem.structure.allowed.T):
             if len(tasks := np.flatnonzero(column)):
                 durations = numbers.durations[draw, :, node]
                 load = [(self._runs_on[task][node], durations[task]) for task in tasks]

@@ -7,7 +7,7 @@ import numpy as np
 
 from offload.problems.arrays import Floats
 from offload.problems.problem import Problem
-from offload.solving.goal import Goal, tolerated
+from offload.solvers.goal import Goal, tolerated
 
 # The shortest conceivable makespan is about this many units.
 _TYPICAL = 10.0
@@ -35,7 +35,7 @@ class Numbers:
 
 def read_numbers(problem: Problem, goal: Goal, known: float) -> Numbers:
     """`known` is the value of a plan that meets the limits, or inf. Worse plans may be cut off."""
-    structure, draws = problem._structure, problem._draws
+    structure, draws = problem.structure, problem.draws
     allowed, edges = structure.allowed, structure.edges
     factors = draws.transfer_factors
     factors = np.ones(draws.durations.shape[:2]) if factors is None else factors.astype(float)
@@ -81,7 +81,7 @@ def _longest_makespan(goal: Goal, draws: int, known: float) -> float:
 
 
 def _transfers(problem: Problem) -> Floats:
-    structure, edges = problem._structure, problem._structure.edges
+    structure, edges = problem.structure, problem.structure.edges
     paid = structure.allowed[edges.parent, :, None] & structure.allowed[edges.child, None]
     each, senders = np.indices(paid.shape[:2]).reshape(2, -1)
     return np.where(paid, structure.transfers.table(each, senders).reshape(paid.shape), 0.0)

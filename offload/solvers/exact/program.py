@@ -48,7 +48,7 @@ class Program:
     """Variables are numbers, so no name of a user's reaches the solver."""
 
     def __init__(self, ends_at: float = math.inf) -> None:
-        self._ends_at = ends_at
+        self.ends_at = ends_at
         self._problem = pulp.LpProblem("plan", pulp.LpMinimize)
         self._variables: list[Any] = []
 
@@ -78,13 +78,13 @@ class Program:
         # PuLP drops a variable that no row names, so the objective names them all.
         objective = dict.fromkeys(self._variables, 0.0) | self._gathered(terms)
         self._problem.setObjective(pulp.LpAffineExpression(objective))
-        solver = _Highs(self._variables, start or {}, limits or Limits(), self._ends_at)
+        solver = _Highs(self._variables, start or {}, limits or Limits(), self.ends_at)
         # HiGHS fixes its thread count once for each calling thread, and in some phases it does
         # not look at the clock. A thread of its own answers both, and lets Ctrl-C through.
         pool = ThreadPoolExecutor(1)
         try:
             future = pool.submit(self._problem.solve, solver)
-            left_s = self._ends_at + _GRACE_S - time.perf_counter()
+            left_s = self.ends_at + _GRACE_S - time.perf_counter()
             if wait([future], left_s if math.isfinite(left_s) else None).done:
                 future.result()
         finally:
@@ -104,7 +104,7 @@ class Program:
         return {self._variables[number]: value for number, value in sums.items() if value}
 
     def _constrain(self, terms: Terms, sense: int, amount: float) -> None:
-        if time.perf_counter() > self._ends_at:
+        if time.perf_counter() > self.ends_at:
             raise OutOfTimeError
         expression = pulp.LpAffineExpression(self._gathered(terms))
         self._problem.addConstraint(pulp.LpConstraint(expression, sense, rhs=float(amount)))
@@ -122,14 +122,14 @@ class _Highs(pulp.HiGHS):  # type: ignore[misc]
         super().__init__(
             msg=False, gapAbs=limits.absolute_gap, gapRel=limits.relative_gap, threads=1, **options
         )
-        self._variables, self._start, self._ends_at = variables, start, ends_at
+        self._variables, self._start, self.ends_at = variables, start, ends_at
         self.answer = Answer()
         self.abandoned = threading.Event()
 
     def callSolver(self, lp: Any) -> None:
         highs = lp.solverModel
         self._columns = np.array([variable.index for variable in self._variables], np.int32)
-        left_s = self._ends_at - time.perf_counter()
+        left_s = self.ends_at - time.perf_counter()
         if left_s <= 0 or self.abandoned.is_set():
             return
         highs.setOptionValue("time_limit", left_s)

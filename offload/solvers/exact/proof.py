@@ -5,12 +5,12 @@ import math
 from offload.plans.evaluation import evaluate_layout
 from offload.plans.layout import Layout
 from offload.problems.problem import Problem
+from offload.solvers.bounds import Bound, in_whole_seconds
+from offload.solvers.budget import Budget
 from offload.solvers.exact.model import Model
 from offload.solvers.exact.numbers import read_numbers
 from offload.solvers.exact.program import Limits, OutOfTimeError, Program
-from offload.solving.bounds import Bound, in_whole_seconds
-from offload.solving.budget import Budget
-from offload.solving.goal import Goal, tolerated
+from offload.solvers.goal import Goal, tolerated
 
 # A node of the branch-and-bound tree counts as this many moves of effort.
 _MOVES_A_BRANCH = 200
@@ -38,7 +38,7 @@ def prove(
         return goal.standing(evaluate_layout(problem, layout))
 
     aims = [limit.aim for limit in goal.limits]
-    risked = [tolerated(limit.risk, len(problem._draws)) for limit in goal.limits]
+    risked = [tolerated(limit.risk, len(problem.draws)) for limit in goal.limits]
     best, bound = start, -math.inf
     rounds = [(0, aims, 0.5), (1, risked, 1.0)] if aims != risked else [(1, risked, 1.0)]
     for worst_grade, events, share in rounds:

@@ -12,7 +12,7 @@ MOST_ROWS = 50_000
 
 def ancestry(problem: Problem) -> Flags:
     """(tasks, tasks): whether a path of edges leads from the first to the second."""
-    structure, edges = problem._structure, problem._structure.edges
+    structure, edges = problem.structure, problem.structure.edges
     before = np.zeros((len(problem.tasks),) * 2, np.bool_)
     for task in structure.topological:
         parents = edges.parent[edges.first_in[task] : edges.first_in[task + 1]]
@@ -23,18 +23,18 @@ def ancestry(problem: Problem) -> Flags:
 
 def count_rows(problem: Problem, draws: int) -> int:
     """About how many constraints the model has on `draws` scenarios."""
-    allowed, before = problem._structure.allowed.astype(np.int64), ancestry(problem)
+    allowed, before = problem.structure.allowed.astype(np.int64), ancestry(problem)
     shared = np.where(before | before.T, 0, allowed @ allowed.T)
     np.fill_diagonal(shared, 0)
     tasks, nodes = allowed.shape
-    edges = len(problem._structure.edges.parent)
+    edges = len(problem.structure.edges.parent)
     each_draw = np.count_nonzero(shared) + (4 + len(problem.hazards)) * tasks + edges + nodes
     return int(draws * each_draw + shared.sum() // 2 + edges * nodes)
 
 
 def check_fits(problem: Problem, draws: int) -> None:
     advice = 'use method="search"'
-    if problem._draws.has_slopes():
+    if problem.draws.has_slopes():
         raise InputError(f"the exact model cannot follow slopes; {advice}")
     if len(problem.tasks) > MOST_TASKS:
         raise InputError(

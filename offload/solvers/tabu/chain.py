@@ -41,7 +41,7 @@ class Breeder:
     def __init__(self, estimates: Estimates, shop: Shop, generator: np.random.Generator) -> None:
         tasks = len(shop.seconds)
         self._structure, self._shop, self._generator = estimates.structure, shop, generator
-        self._searcher = Searcher(
+        self.searcher = Searcher(
             new_schedule(shop),
             new_memory(shop),
             Layout(np.zeros(tasks, np.int64), np.zeros(tasks, np.int64)),
@@ -66,7 +66,7 @@ class Breeder:
 
     @property
     def value(self) -> float:
-        return min([float(self._searcher.record[0]), *(m.record[0] for m in self._members[:1])])
+        return min([float(self.searcher.record[0]), *(m.record[0] for m in self._members[:1])])
 
     def adopt(self, layout: Layout) -> None:
         if self._step:
@@ -74,10 +74,10 @@ class Breeder:
         self._begin(layout)
 
     def advance(self, moves: int, progress: float, planned: float) -> None:
-        before = self._searcher.record[0]
-        descend(self._shop, self._searcher, self._habits, self._step, moves)
+        before = self.searcher.record[0]
+        descend(self._shop, self.searcher, self._habits, self._step, moves)
         self._step += moves
-        if self._searcher.record[0] < before:
+        if self.searcher.record[0] < before:
             self._improved_at = self._step
         patience = _PATIENCE * len(self._shop.seconds)
         if self._step - self._improved_at >= patience:
@@ -88,21 +88,21 @@ class Breeder:
             self._begin(self._offspring(fresh=len(self._members) < wanted))
 
     def _current(self) -> _Member:
-        makespan, work = self._searcher.record.tolist()
-        order, node = (part.copy() for part in self._searcher.best)
+        makespan, work = self.searcher.record.tolist()
+        order, node = (part.copy() for part in self.searcher.best)
         by_node = order[np.argsort(node[order], kind="stable")]
         links = node * len(node)
         links[by_node] += np.roll(by_node, 1)
         return _Member((makespan, work), Layout(order, node), links)
 
     def _begin(self, layout: Layout) -> None:
-        plan = self._searcher.plan
+        plan = self.searcher.plan
         plan.order[:], plan.node[:] = layout
         habits = np.exp(self._generator.uniform(np.log(_LEAST), np.log(_MOST)))
         self._habits = Habits(*habits.tolist())
         # Skipping ahead lifts every ban of the last search.
         self._step = self._improved_at = self._step + 1000
-        descend(self._shop, self._searcher, self._habits, self._step, 0)
+        descend(self._shop, self.searcher, self._habits, self._step, 0)
 
     def _admit(self, new: _Member, size: int) -> None:
         kept = [new]

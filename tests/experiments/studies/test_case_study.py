@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.baselines import METHODS, Sweeps
-from experiments.case import cells, logs, study
-from experiments.case.series import RESPONSES, Series, digests
-from experiments.case.simulated import from_records
-from experiments.runner import Runner
-from experiments.sensitivity import cells as folds
-from experiments.sensitivity.design import DESIGNS, levels, priors
-from experiments.sensitivity.page import answer
-from experiments.sensitivity.study import main_effects
+from experiments.studies.baselines import METHODS, Sweeps
+from experiments.studies.case import cells, logs, study
+from experiments.studies.case.series import RESPONSES, Series, digests
+from experiments.studies.case.simulated import from_records
+from experiments.studies.sensitivity import cells as folds
+from experiments.studies.sensitivity.design import DESIGNS, levels, priors
+from experiments.studies.sensitivity.page import answer
+from experiments.studies.sensitivity.study import main_effects
 from offload import InputError
 from offload.records import PREVIOUS
+from sim.runner import Runner
 
 
 def record(folder, name, start, windows, **changes):

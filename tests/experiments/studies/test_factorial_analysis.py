@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from experiments.factorial import FACTORS, anova, effects
-from experiments.factorial.design import list_runs
-from experiments.factorial.study import read_levels
+from experiments.studies.factorial.analysis import anova, effects
+from experiments.studies.factorial.study import read_levels
 from offload import InputError
+from sim.comparison.factorial import FACTORS, list_runs
 
 
 def noise(levels, replicates, seed=0):

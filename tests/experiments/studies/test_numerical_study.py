@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import signal
 
-from experiments.baselines import Sweeps
-from experiments.numerical import cells, tables
-from experiments.numerical.cells import SETTING
+from experiments.studies.baselines import Sweeps
+from experiments.studies.numerical import cells, tables
+from experiments.studies.numerical.cells import SETTING
 
 
 def test_the_default_settings_are_those_of_the_papers_tables():

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import sim
-from experiments.comparison.training import stream
-from experiments.factorial import run_factorial
-from experiments.runner.findings import Findings
+from experiments.studies.findings import Findings
+from sim.comparison.factorial import run_factorial
+from sim.comparison.training import stream
 
 SMALL_FACTORIAL = ["factorial", "--quick", "--selection", "random", "--copies", "3"]
 STRATEGY = """

@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import offload
-from experiments.execution.clusters import local_cluster
-from experiments.scheduler import connect
+from experiments.studies.execution.clusters import local_cluster
 from offload import Decision, ExecutionError, InputError, Plan, execute, strategies
+from offload.execution.scheduler import connect
 
 
 def scripted(decide):

@@ -129,7 +129,7 @@ def test_a_few_rows_do_not_pass_for_certainty():
     # Pooling draws each level a little towards the others.
     assert scored["median"].tolist() == pytest.approx([1, 10, 100], rel=0.1)
     # The prior's noise, in the level and in the new run, and some doubt about that noise.
-    assert (0.4 < kit.log_width(scored)).all() and (kit.log_width(scored) < 0.7).all()
+    assert (kit.log_width(scored) > 0.4).all() and (kit.log_width(scored) < 0.7).all()
 
 
 @pytest.mark.parametrize("runs", [1, 2])

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from offload import Deadline, Problem, evaluate, solve
 from offload.plans.evaluation import evaluate_layout
+from offload.solvers.budget import Budget
 from offload.solvers.exact.proof import optimise
+from offload.solvers.goal import Goal, read_limits, tolerated
 from offload.solvers.heuristics import HEURISTICS
-from offload.solving.budget import Budget
-from offload.solving.goal import Goal, read_limits, tolerated
 from tests.offload.planning.kit import brute_force, random_arguments
 
 SEEDS, TASKS, NODES = st.integers(0, 10**6), st.integers(2, 4), st.integers(2, 3)

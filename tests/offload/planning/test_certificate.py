@@ -4,7 +4,7 @@ from scipy import stats
 
 from experiments.benchmarks.planner import families
 from offload import Deadline, Problem, evaluate, solve
-from offload.solving.binomial import draws_needed, most_events, upper_limit
+from offload.solvers.binomial import draws_needed, most_events, upper_limit
 from tests.offload.planning.kit import graph_of
 
 PROBLEMS, RISK, DOUBT = 500, 0.1, 0.05

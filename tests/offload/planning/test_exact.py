@@ -46,7 +46,7 @@ def cost(answer, terms):
 
 def test_a_solution_at_the_time_limit_is_not_taken_for_optimal():
     program, costs, planted = market_split(slack=True)
-    program._ends_at = time.perf_counter() + 0.5
+    program.ends_at = time.perf_counter() + 0.5
     answer = program.minimise(costs, start=dict.fromkeys(planted, 0.0))
     assert answer.bound < 0.5 < cost(answer, costs)
 

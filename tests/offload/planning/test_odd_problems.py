@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from offload import Problem, evaluate, solve
-from offload.solving.methods import METHODS
+from offload.planning.methods import METHODS
 from tests.offload.planning.kit import graph_of, random_arguments
 
 DIAMOND = graph_of("abcd", ["ab", "ac", "bd", "cd"])

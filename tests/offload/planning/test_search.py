@@ -16,10 +16,10 @@ from offload.plans.evaluation import evaluate_layout
 from offload.plans.layout import Layout, to_layout, to_plan
 from offload.solvers.annealing.chain import Annealer
 from offload.solvers.annealing.packing import pack_blocks, pack_rules
+from offload.solvers.goal import Goal, read_limits
 from offload.solvers.heuristics import HEURISTICS, estimate, heft
 from offload.solvers.tabu.chain import Breeder
 from offload.solvers.tabu.state import new_shop
-from offload.solving.goal import Goal, read_limits
 from tests.offload.planning.kit import graph_of, random_arguments, random_problem
 
 SEEDS = st.integers(0, 10**6)
@@ -38,14 +38,14 @@ def test_annealings_running_figures_equal_a_full_recount(seed, draws, objective,
     limits = read_limits(problem, 0.3, None, None, {"some": Deadline(problem.tasks[:3], 40.0)})
     goal = Goal(objective, 0.3, 0.95, limits).aimed(problem, 0)
     packed = pack_blocks(problem, goal), pack_rules(problem, goal, exact=False)
-    chain = Annealer(problem._structure, *packed, np.random.default_rng(seed))
+    chain = Annealer(problem.structure, *packed, np.random.default_rng(seed))
     chain.adopt(heft(estimate(problem)))
-    now = chain._walker.now
+    now = chain.walker.now
     for _ in range(8):
         chain.advance(40, 0.0, 1e9)
         outcome = evaluate_layout(problem, followable(problem, now.order, now.node))
-        _, hits, finish = chain._walker.times.measures[now.side[0]].reshape(3, -1)[:, :draws]
-        assert chain._scores[0].value == pytest.approx(goal.value_of(outcome), rel=1e-4)
+        _, hits, finish = chain.walker.times.measures[now.side[0]].reshape(3, -1)[:, :draws]
+        assert chain.scores[0].value == pytest.approx(goal.value_of(outcome), rel=1e-4)
         np.testing.assert_array_equal(hits > 0, outcome.hazards["heat"])
         np.testing.assert_allclose(finish, limits[1].finish(outcome), rtol=1e-5)
 
@@ -57,7 +57,7 @@ def test_tabu_searchs_running_times_equal_a_full_recount(seed, tasks, nodes):
     estimates = estimate(problem)
     chain = Breeder(estimates, new_shop(estimates), np.random.default_rng(seed))
     chain.adopt(heft(estimates))
-    plan = chain._searcher.plan
+    plan = chain.searcher.plan
     for _ in range(12):
         chain.advance(60, 0.0, 1e4)
         outcome = evaluate_layout(problem, followable(problem, plan.order, plan.node))

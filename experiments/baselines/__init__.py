@@ -1,6 +1,0 @@
-"""The methods that the studies compare: BS-MRMR and the paper's three baselines."""
-
-from experiments.baselines.fits import Fit, Sample, Sweeps
-from experiments.baselines.methods import METHODS, check_methods, fit
-
-__all__ = ["METHODS", "Fit", "Sample", "Sweeps", "check_methods", "fit"]

@@ -1,0 +1,1 @@
+"""A comparison of strategies or testbeds, in words, tables and figures."""

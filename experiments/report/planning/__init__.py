@@ -1,0 +1,1 @@
+"""Fits, plans and backtests, in words and as pages."""

@@ -1,0 +1,1 @@
+"""The main job: run the factorial, fit the forecaster, and test its promises."""

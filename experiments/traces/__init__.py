@@ -1,1 +1,0 @@
-"""Work on real files: what `fit`, `predict` and `plan` share, and the study of real traces."""

@@ -1,0 +1,1 @@
+"""`solve`: it splits the draws, chooses a solver, and certifies the plan."""

@@ -1,0 +1,1 @@
+"""A batch under way. The simulator and the Dask executor each drive this one runtime."""

@@ -1,0 +1,31 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from offload import InputError
+from offload.runtime.graphs import read_arrivals
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_tasks_come_parents_first_and_each_connected_part_is_a_pipeline(seed):
+    rng = np.random.default_rng(seed)
+    graph = nx.DiGraph()
+    graph.add_nodes_from((rng.permutation(12) if seed % 2 else np.arange(12)).tolist())
+    for parent, child in np.argwhere(np.triu(rng.random((12, 12)) < 0.13, 1)).tolist():
+        graph.add_edge(parent, child, bytes=parent + child)
+    tasks = [task for task, _, _ in read_arrivals(graph)]
+    order = [task.id for task in tasks]
+    assert sorted(order) == sorted(graph)
+    assert all(order.index(parent) < order.index(child) for parent, child in graph.edges)
+    for task in tasks:
+        assert task.after == {parent: parent + task.id for parent in graph.predecessors(task.id)}
+    names = list(dict.fromkeys(task.pipeline for task in tasks))
+    assert names == [f"p{number}" for number in range(1, len(names) + 1)]
+    parts = {frozenset(task.id for task in tasks if task.pipeline == name) for name in names}
+    assert parts == set(map(frozenset, nx.weakly_connected_components(graph)))
+
+
+@pytest.mark.parametrize("edges", [["aa"], ["ab", "bc", "cb"]])
+def test_a_cycle_is_named(edges):
+    with pytest.raises(InputError, match="the tasks form a cycle"):
+        list(read_arrivals(nx.DiGraph(list(map(tuple, edges)))))
