@@ -37,6 +37,7 @@ STATISTICS = (
 # Predictors that describe the node, not the task: its sensors as the task is dispatched, and the
 # statistics of each signal during its previous task (empty for a node's first task).
 READINGS = ("node_cpu_percent", "node_temperature_c", "node_memory_percent")
+Readings = tuple[float, float, float]
 PREVIOUS = tuple(f"previous_{signal}_{name}" for signal in SIGNALS for name in STATISTICS)
 NODE_STATE = READINGS + PREVIOUS
 

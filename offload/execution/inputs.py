@@ -9,7 +9,7 @@ import cloudpickle
 import networkx as nx
 
 from offload.errors import InputError, suggest
-from offload.execution.books import Job
+from offload.execution.state import DaskJob
 from offload.plans.plan import Plan
 from offload.runtime.graphs import read_arrivals
 from offload.runtime.protocol import Decision, View
@@ -18,7 +18,7 @@ from offload.strategies.simple import Closest
 
 def read_jobs(
     graph: nx.DiGraph, data: Mapping[str, Any], keep: Iterable[Hashable] | None
-) -> tuple[list[Job], dict[str, bytes]]:
+) -> tuple[list[DaskJob], dict[str, bytes]]:
     """The jobs, parents first, and the data sets that they read, pickled."""
     arrivals = list(read_arrivals(graph))
     if not isinstance(data, Mapping):
@@ -29,7 +29,7 @@ def read_jobs(
     if strays := [task for task in kept if task not in graph]:
         raise InputError(f"keep names {strays[0]!r}, which is not a task of the graph")
     wanted, sets = set(kept), {str(name): content for name, content in data.items()}
-    jobs: dict[Hashable, Job] = {}
+    jobs: dict[Hashable, DaskJob] = {}
     packed: dict[str, bytes] = {}
     functions: dict[int, bytes] = {}  # by identity, since many tasks may share a large one
     for task, arrival_s, given in arrivals:
@@ -46,10 +46,12 @@ def read_jobs(
             if name not in packed:
                 packed[name] = _pickled(sets[name], f"the data set {name!r}")
             sizes[name] = float(len(packed[name]))
-        job = Job(replace(task, data=sizes), arrival_s, functions[id(function)], task.id in wanted)
+        job = DaskJob(
+            replace(task, data=sizes), arrival_s, functions[id(function)], task.id in wanted
+        )
         job.parents = [jobs[parent] for parent in graph.predecessors(task.id)]
         for parent in job.parents:
-            parent.children.append(job)
+            parent.consumers.append(job)
         jobs[task.id] = job
     return list(jobs.values()), packed
 

@@ -1,21 +1,21 @@
-"""What passes between the orchestrator and a desk. Times are on the worker's own clock."""
+"""What passes between the orchestrator and an agent. Times are on the worker's own clock."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-Readings = tuple[float, float, float]  # as in `records.READINGS`
+from offload.records import Readings
 
 
-class Order(NamedTuple):
-    """One task for a desk to run. An order of an earlier `epoch` has been recalled."""
+class Request(NamedTuple):
+    """One task for an agent to run. A request of an earlier `epoch` has been recalled."""
 
     serial: int  # rises through the run
     epoch: int
-    turn: int  # counts from 0 on each desk in each epoch
+    turn: int  # counts from 0 on each agent in each epoch
     function: bytes
-    # For each argument, the serial of the order on this desk that makes it; None if Dask brings it.
+    # For each argument, the serial of this agent's request that makes it; None if Dask brings it.
     local: tuple[int | None, ...]
-    keep_from: int  # no order to come reads from the desk an output with a lower serial
+    keep_from: int  # no request to come reads from the agent an output with a lower serial
     suspect: bool  # a worker died while holding it, so make sure that its start is heard of
 
 
@@ -38,9 +38,9 @@ class Failure(NamedTuple):
 
 @dataclass(frozen=True)
 class Report:
-    """From a desk. By itself, it is a sign of life."""
+    """From an agent. By itself, it is a sign of life."""
 
-    desk: str
+    agent: str
     time: float
     readings: Readings
 
@@ -48,7 +48,7 @@ class Report:
 @dataclass(frozen=True)
 class Started(Report):
     serial: int
-    delivered: float  # when the order and all that Dask had to bring were there
+    delivered: float  # when the request and all that Dask had to bring were there
 
 
 @dataclass(frozen=True)
@@ -60,19 +60,19 @@ class Ended(Report):
 
 
 @dataclass(frozen=True)
-class Starved(Report):
-    """Dask brought nothing in place of one of the order's inputs."""
+class InputMissing(Report):
+    """Dask brought nothing in place of one of the request's inputs."""
 
     serial: int
 
 
 @dataclass(frozen=True)
 class Recalled(Report):
-    """No order from before `epoch` will start any more."""
+    """No request from before `epoch` will start any more."""
 
     epoch: int
 
 
 @dataclass(frozen=True)
 class Closed(Report):
-    """The desk takes no more orders."""
+    """The agent takes no more requests."""

@@ -8,6 +8,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from offload.errors import InputError
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
-    from offload.execution.books import Books
+    from offload.execution.state import DaskRuntime
     from offload.runtime.protocol import Strategy
 
 
@@ -69,13 +70,11 @@ def execute(
     """
     _check_client(client)
     # These need Dask and psutil, which are an extra.
-    import pandas as pd
-
-    from offload.execution.books import Books
     from offload.execution.inputs import Following, read_jobs, read_replicas
-    from offload.execution.journal import Journal
     from offload.execution.orchestrator import Orchestrator
+    from offload.execution.state import DaskRuntime
     from offload.execution.workers import Workers
+    from offload.runtime.records_file import RecordsFile
 
     jobs, packed = read_jobs(graph, {} if data is None else data, keep)
     seed, retries = check_count("seed", seed, 0), check_count("retries", retries, 0)
@@ -90,29 +89,29 @@ def execute(
         placed = read_replicas({} if replicas is None else replicas, packed, nodes)
         if isinstance(strategy, Plan):
             strategy = Following(strategy, graph, nodes)
-        name_of(strategy)
-        books = Books(jobs, packed, nodes)
-        journal = Journal((job.task for job in jobs), records, overheat_c, memory_limit_percent)
-        orchestrator = Orchestrator(books, workers, journal, strategy, seed, retries, timeout_s)
+        name, limits = name_of(strategy), (overheat_c, memory_limit_percent)
+        file = None if records is None else RecordsFile(records, (job.task for job in jobs))
+        runtime = DaskRuntime(jobs, packed, nodes, name, seed, file, limits)
+        orchestrator = Orchestrator(runtime, workers, strategy, retries, timeout_s)
         try:
             orchestrator.prepare(placed)
             orchestrator.run()
-            makespan_s = orchestrator.cluster.now_s
+            makespan_s = runtime.now_s
         except ExecutionError as error:
-            error.records, error.outputs = journal.frame(), _outputs(books)[0]
+            error.records, error.outputs = runtime.journal.frame(), _outputs(runtime)[0]
             raise
-    outputs, unreadable = _outputs(books)
+    outputs, unreadable = _outputs(runtime)
     if unreadable is not None:
-        unreadable.records, unreadable.outputs = journal.frame(), outputs
+        unreadable.records, unreadable.outputs = runtime.journal.frame(), outputs
         raise unreadable
     return Execution(
         outputs,
-        journal.frame(),
-        pd.DataFrame(orchestrator.cluster.notes, columns=["batch", "time_s", "note"]),
+        runtime.journal.frame(),
+        runtime.notes_frame(),
         makespan_s,
-        orchestrator.promised_s,
+        None if isnan(runtime.promised_s) else runtime.promised_s,
         orchestrator.planning_s,
-        orchestrator.deciding_s,
+        runtime.deciding_s,
     )
 
 
@@ -128,12 +127,12 @@ def _natural(name: str) -> list[tuple[str, int]]:
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", name)]
 
 
-def _outputs(books: Books) -> tuple[dict[Any, Any], ExecutionError | None]:
+def _outputs(runtime: DaskRuntime) -> tuple[dict[Any, Any], ExecutionError | None]:
     """The outputs that have come back, and an error for the first that cannot be unpickled."""
     outputs, first = {}, None
-    for task in filter(books.outputs.__contains__, books.jobs):
+    for task in [job.task.id for job in runtime.all_jobs if job.task.id in runtime.outputs]:
         try:
-            outputs[task] = pickle.loads(books.outputs.pop(task))
+            outputs[task] = pickle.loads(runtime.outputs.pop(task))
         except Exception as error:
             what = f"the output of task {task!r} cannot be read here: {error!r}"
             first = first or ExecutionError(what, task)

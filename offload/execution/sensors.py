@@ -8,7 +8,8 @@ from math import nan
 import numpy as np
 import psutil
 
-from offload.execution.messages import Readings, Usage
+from offload.execution.messages import Usage
+from offload.records import Readings
 from offload.signals import statistics
 
 # A disk's or a battery's thermometer says nothing of the processor.

@@ -11,15 +11,15 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from offload.execution import desk
+from offload.execution import agent
 from offload.execution.errors import ExecutionError
-from offload.execution.messages import Readings
+from offload.records import Readings
 
 _CLOCK_PROBES = 3
 
 
-class Post(NamedTuple):
-    """An open desk."""
+class AgentHandle(NamedTuple):
+    """An open agent."""
 
     node: str
     address: str
@@ -29,7 +29,7 @@ class Post(NamedTuple):
 
 
 class Refused(NamedTuple):
-    """A desk could not be opened."""
+    """An agent could not be opened."""
 
     node: str
     lease: Any
@@ -37,7 +37,7 @@ class Refused(NamedTuple):
 
 
 class Returned(NamedTuple):
-    """What became of an order's future: the output, if it was asked for, or an error."""
+    """What became of a request's future: the output, if it was asked for, or an error."""
 
     serial: int
     output: bytes | None
@@ -45,7 +45,7 @@ class Returned(NamedTuple):
 
 
 class Workers:
-    """Whatever happens on the cluster comes out of `news`: reports, and the three kinds above."""
+    """Whatever happens on the cluster comes out of `events`: reports, and the three kinds above."""
 
     def __init__(self, client: Any, timeout_s: float) -> None:
         self.client, self._timeout_s = client, timeout_s
@@ -67,7 +67,7 @@ class Workers:
             raise ExecutionError(f"the Dask scheduler does not answer: {error}") from error
         return {str(worker["name"]): address for address, worker in found["workers"].items()}
 
-    def news(self, wait_s: float) -> Iterator[Any]:
+    def events(self, wait_s: float) -> Iterator[Any]:
         """All that has come, after waiting up to `wait_s` for the first."""
         with suppress(queue.Empty):
             yield self._inbox.get(timeout=max(wait_s, 0.0))
@@ -89,8 +89,8 @@ class Workers:
         return future
 
     def open(self, node: str, address: str) -> Any:
-        """A `Post` or a `Refused` follows, unless the worker dies first. Gives the lease."""
-        lease = self.submit(address, "desk", desk.open_desk, self._topic)
+        """A `AgentHandle` or a `Refused` follows, unless the worker dies first. Gives the lease."""
+        lease = self.submit(address, "agent", agent.open_agent, self._topic)
         self._follow(self._open(node, address, lease))
         return lease
 
@@ -105,7 +105,7 @@ class Workers:
             future.release()
 
     def close(self) -> None:
-        """Let go of everything. That closes the desks; a task that is running runs to its end."""
+        """Let go of everything. That closes the agents; a task that is running runs to its end."""
         for future in list(self._futures.values()):
             self.release(future)
         with suppress(Exception):
@@ -119,13 +119,13 @@ class Workers:
             readings, probes = await lease, []
             for _ in range(_CLOCK_PROBES):
                 sent = time.monotonic()
-                theirs = (await self.client.run(desk.clock, workers=[address]))[address]
+                theirs = (await self.client.run(agent.clock, workers=[address]))[address]
                 back = time.monotonic()
                 probes.append((back - sent, (sent + back) / 2 - theirs))
         except Exception as error:
             self._inbox.put(Refused(node, lease, error))
         else:
-            self._inbox.put(Post(node, address, lease, min(probes)[1], readings))
+            self._inbox.put(AgentHandle(node, address, lease, min(probes)[1], readings))
 
     async def _watch(self, future: Any, address: str, serial: int, bring: bool) -> None:
         try:
@@ -136,7 +136,7 @@ class Workers:
                 await future
             elif bring:
                 # Dask gathers for all futures at once, so one dead worker would hold up the rest.
-                found = await self.client.run(desk.output, future.key, workers=[address])
+                found = await self.client.run(agent.output, future.key, workers=[address])
                 self._inbox.put(Returned(serial, found.get(address) or await future, None))
         except Exception as error:
             self._inbox.put(Returned(serial, None, error))

@@ -1,4 +1,4 @@
-"""What a strategy may decide, and the words for when it may not. Every engine holds to these."""
+"""What a strategy may decide, and the words for when it may not."""
 
 import traceback
 from collections.abc import Container, Hashable, Mapping
@@ -12,10 +12,6 @@ from offload.runtime.protocol import Decision, View
 
 class StrategyError(InputError):
     """A strategy raised, or decided something that cannot be done."""
-
-
-def blame(name: str, time_s: float, batch: int, what: str) -> StrategyError:
-    return StrategyError(f"strategy {name!r}, {time_s:.3f} s into batch {batch}, {what}")
 
 
 def name_of(strategy: Any) -> str:
@@ -44,7 +40,7 @@ def malformed(decision: Any) -> str | None:
     return None
 
 
-def objection(task: Any, node: Any, view: View, arrived: Container[Hashable]) -> str | None:
+def objection(task: Any, node: Any, view: View, arrived: Container[Hashable]) -> str:
     """Why an assignment cannot be made. `arrived` holds the ids of ended tasks too."""
     if task not in arrived:
         return f"assigned {task!r:.80}, which is not the id of a task that has arrived"
@@ -53,12 +49,7 @@ def objection(task: Any, node: Any, view: View, arrived: Container[Hashable]) ->
         return f"assigned {task!r} to {node!r:.80}, which is not a node's name; {advice}"
     if not view.nodes[node].up:
         return f"assigned {task!r} to {node!r}, which is down; choose from view.available"
-    home = view.node_of(task)
-    if task not in view.tasks or (
-        home is not None and view.nodes[home].running is view.tasks[task]
-    ):
-        return f"assigned {task!r}, which has already started or ended"
-    return None
+    return f"assigned {task!r}, which has already started or ended"
 
 
 def stall(view: View) -> str:

@@ -1,4 +1,4 @@
-"""Tasks on nodes: arrival, queueing, dispatch, completion, failure and retry."""
+"""The runtime on SimPy: it turns the physics of nodes and links into the runtime's events."""
 
 from collections.abc import Hashable
 from functools import partial
@@ -10,74 +10,96 @@ import simpy
 from simpy.events import NORMAL
 
 from offload.records import COMPLETED, NODE_FAILED
-from offload.strategies import Task
+from offload.runtime.runtime import Runtime
 from sim.engine.downloads import Downloads
-from sim.engine.journal import Journal
-from sim.engine.state import Job, Site
+from sim.engine.state import SimulatedJob, SimulatedNode
 from sim.physics.machine import Machine
+from sim.physics.network import BYTES_PER_MBIT
 from sim.physics.signals import Signals
 from sim.spec.testbed import Testbed
 from sim.spec.work import Work
 from sim.spec.workload import Batch
 
 
-class Cluster:
-    """Carries out assignments. It sets `changed` whenever a strategy should be asked again."""
+class Cluster(Runtime[SimulatedJob, SimulatedNode]):
+    """The busiest methods name `Runtime` outright, which is quicker than `super()`."""
 
-    def __init__(self, testbed: Testbed, seed: np.random.SeedSequence, sampling: bool) -> None:
-        self.env = simpy.Environment(0.0)
-        self._retries = testbed.retries
-        self._monitor = np.random.default_rng(seed) if sampling else None
-        self.sites = {
-            node.name: Site(Machine(node, testbed.ambient_c, partial(_stream, seed, node.name)))
+    coming: list[Work]  # the next to arrive is last
+
+    def __init__(
+        self,
+        testbed: Testbed,
+        strategy_name: str,
+        seed: np.random.SeedSequence,
+        rng: np.random.Generator,
+        sampling: bool,
+    ) -> None:
+        """`seed` is for the nodes, and `rng` for the strategy."""
+        machines = (
+            Machine(node, testbed.ambient_c, partial(_stream, seed, node.name))
             for node in testbed.nodes
-        }
-        self.available: tuple[str, ...] = tuple(self.sites)
-        self.jobs: dict[Hashable, Job] = {}  # every task of this batch that has arrived
-        self.tasks: dict[Hashable, Task] = {}  # those that have not ended
-        self.ready: dict[Job, Task] = {}
+        )
+        super().__init__(map(SimulatedNode, machines), strategy_name, rng)
+        self.env = simpy.Environment(0.0)
+        self.downloads = Downloads(self.env, testbed, self.nodes, self.jobs, self._input_arrived)
+        self.coming, self.running, self.wakes = [], 0, 0
         self.abandoned: list[Hashable] = []
-        self.downloads = Downloads(self.env, testbed, self.sites, self.jobs, self._input_arrived)
-        self.journal = Journal(testbed)
-        self.batch = self.running = 0
-        self.changed = False
-        self.coming: list[Work] = []  # the next to arrive is last
-        self.began_s = 0.0
-        self._touched: dict[Site, None] = {}
-        for site in self.sites.values():
-            site.alarm, site.on_end = self.env.event().succeed(), [partial(self._end, site)]
-            if site.machine.node.failures:
-                self._at(site.machine.switch_s, self._switch, site)
+        self._retries, self._overheat_c = testbed.retries, testbed.overheat_c
+        self._memory_share = testbed.memory_limit_percent / 100
+        self._monitor = np.random.default_rng(seed) if sampling else None
+        self._touched: dict[SimulatedNode, None] = {}  # where a task may now be able to start
+        for node in self.nodes.values():
+            node.alarm, node.on_end = self.env.event().succeed(), [partial(self._end, node)]
+            if node.machine.node.failures:
+                self._at(node.machine.switch_s, self._switch, node)
 
-    def begin(self, number: int, batch: Batch) -> None:
-        self.batch, self.began_s = number, self.env.now
-        self.jobs.clear()
+    @property
+    def now_s(self) -> float:
+        return self.env.now
+
+    def wake_after(self, seconds: float) -> None:
+        self.wakes += 1
+        self.env.timeout(seconds).callbacks.append(self._wake)
+
+    def replicas(self, data: str) -> list[str]:
+        return self.downloads.replicas(data)
+
+    def link(self, source: str, target: str) -> tuple[float, float]:
+        route = self.downloads.network.route(source, target)
+        return route.capacity / BYTES_PER_MBIT, route.latency_s
+
+    def fetch_s(self, job: SimulatedJob, node: str) -> float:
+        return self.downloads.fetch_s(job, node)
+
+    def submit(self, number: int, batch: Batch) -> None:
+        """Begin a batch, whose tasks then arrive at their times."""
+        self.begin(number)
         self.abandoned = []
         self.downloads.place(batch.replicas)
         self.coming = sorted(batch.work, key=attrgetter("arrival_s"))[::-1]
         if self.coming:
             self._at(self.began_s + self.coming[-1].arrival_s, self._arrive)
 
-    def assign(self, job: Job, site: Site) -> None:
-        if job.site is site:
-            site.queue.move_to_end(job)
-            self._touched[site] = None
-            return
-        if job.site is not None:
-            self._unqueue(job)
-        self.ready.pop(job, None)
-        job.site = site
-        site.queue[job] = None
-        self.downloads.request(job, site.name)
-        if not job.downloads:
-            self._touched[site] = None
+    def assign(self, job: SimulatedJob, node: SimulatedNode) -> None:
+        moves = job.node is not node
+        Runtime.assign(self, job, node)
+        if moves:
+            self.downloads.request(job, node.name)
+        if not (moves and job.downloads):
+            self._touched[node] = None
+
+    def unassign(self, job: SimulatedJob) -> None:
+        if job.node is not None and job in job.node.queue:
+            self._touched[job.node] = None
+        self.downloads.withdraw(job)
+        Runtime.unassign(self, job)
 
     def dispatch(self) -> None:
         """Start what can start. It follows a decision, so a replan precedes the next task."""
         if self._touched:
-            for site in self._touched:
-                if site.queue:
-                    self._start_next(site)
+            for node in self._touched:
+                if node.queue:
+                    self._start_next(node)
             self._touched.clear()
 
     def stalled(self) -> bool:
@@ -86,129 +108,100 @@ class Cluster:
 
     def energy_j(self) -> float:
         """All that the nodes have used so far. Only exact while no task runs."""
-        for site in self.sites.values():
-            site.machine.idle_until(self.env.now)
-        return sum(site.machine.energy_j for site in self.sites.values())
+        for node in self.nodes.values():
+            node.machine.idle_until(self.env.now)
+        return sum(node.machine.energy_j for node in self.nodes.values())
 
     def _at(self, time_s: float, callback: Any, value: Any = None) -> None:
         seconds = time_s - self.env.now
         simpy.Timeout(self.env, seconds if seconds > 0.0 else 0.0, value).callbacks.append(callback)
 
-    def _arrive(self, event: simpy.Event) -> None:
-        coming, jobs, now = self.coming, self.jobs, self.env.now
-        arrival_s = coming[-1].arrival_s
-        while coming and coming[-1].arrival_s == arrival_s:
-            job = Job(coming.pop(), now)
-            task = job.task
-            jobs[task.id], self.tasks[task.id], doomed = job, task, False
-            for name in task.after:
-                parent = jobs[name]
-                if not parent.done:
-                    parent.children.append(job)
-                    job.waiting += 1
-                    doomed = doomed or parent.abandoned
-            if doomed:
-                self._abandon([job])
-            elif not job.waiting:
-                self.ready[job] = job.task
-        if coming:
-            self._at(self.began_s + coming[-1].arrival_s, self._arrive)
+    def _wake(self, event: simpy.Event) -> None:
+        self.wakes -= 1
         self.changed = True
 
-    def _input_arrived(self, site: Site) -> None:
-        if self.changed:
-            self._touched[site] = None
-        else:
-            self._start_next(site)
+    def _arrive(self, event: simpy.Event) -> None:
+        coming, now = self.coming, self.env.now
+        arrival_s = coming[-1].arrival_s
+        while coming and coming[-1].arrival_s == arrival_s:
+            work = coming.pop()
+            job = SimulatedJob(work.task, now)
+            job.work, job.downloads = work, {}
+            self.arrive(job)
+            if self.abandoned and any(self.jobs[name].abandoned for name in job.task.after):
+                self._abandon([job])
+        if coming:
+            self._at(self.began_s + coming[-1].arrival_s, self._arrive)
 
-    def _start_next(self, site: Site) -> None:
-        if site.job is not None or not site.queue:
+    def _input_arrived(self, node: SimulatedNode) -> None:
+        if self.changed:
+            self._touched[node] = None
+        else:
+            self._start_next(node)
+
+    def _start_next(self, node: SimulatedNode) -> None:
+        if node.job is not None or not node.queue:
             return
-        job = next(iter(site.queue))
+        job = next(iter(node.queue))
         if job.waiting or job.downloads:
             return
-        del site.queue[job]
-        job.attempt += 1
+        now, machine = self.env.now, node.machine
+        self.start(job, node, now)
         self.running += 1
-        site.job = job
-        site.start_s = now = self.env.now
-        machine = site.machine
-        site.readings = machine.read(now)
-        site.run = machine.run(job.work, now)
-        if site.run[0] != NODE_FAILED:
+        node.run = machine.run(job.work, now)
+        if node.run[0] != NODE_FAILED:
             end_s = machine.time_s
-            seconds = end_s - now if end_s > now else 0.0
-            site.alarm.callbacks = site.on_end
-            self.env.schedule(site.alarm, NORMAL, seconds)
+            node.alarm.callbacks = node.on_end
+            self.env.schedule(node.alarm, NORMAL, end_s - now if end_s > now else 0.0)
 
-    def _end(self, site: Site, _: simpy.Event | None = None) -> None:
-        job = site.job
+    def _end(self, node: SimulatedNode, _: simpy.Event | None = None) -> None:
+        job, machine = node.job, node.machine
         assert job is not None
-        self.journal.add(self.batch, job, site)
+        status, end_s, cpu_percent, temperature_c, peak_c, peak_memory_bytes = node.run
+        self.journal.add(
+            self.batch, job, node, status, end_s,
+            cpu_percent, temperature_c, job.work.memory_bytes,
+            peak_c > self._overheat_c,
+            peak_memory_bytes > self._memory_share * machine.memory_bytes,
+        )  # fmt: skip
         if self._monitor is not None:
-            site.previous = Signals(site.machine, self._monitor)
-        site.job, self.changed = None, True
-        if site.queue:
-            self._touched[site] = None
+            node.previous = Signals(machine, self._monitor)
+        node.job, self.changed = None, True
+        if node.queue:
+            self._touched[node] = None
         self.running -= 1
-        if site.run[0] == COMPLETED:
-            self._complete(job)
+        if status == COMPLETED:
+            self.complete(job, self.env.now)
+            for child in job.children:
+                if child.node is not None:
+                    self.downloads.send(job, child, child.node.name)
+                    self._touched[child.node] = None
         elif job.attempt > self._retries:
-            job.site = None
             self._abandon([job])
         else:
-            self._release(job)
+            self.unassign(job)
 
-    def _complete(self, job: Job) -> None:
-        job.done = True
-        del self.tasks[job.task.id]
-        for child in job.children:
-            child.waiting -= 1
-            if not child.waiting:
-                child.ready_s = self.env.now
-            if child.site is not None:
-                self.downloads.send(job, child, child.site.name)
-                self._touched[child.site] = None
-            elif not child.waiting and not child.abandoned:
-                self.ready[child] = child.task
-
-    def _unqueue(self, job: Job) -> None:
-        assert job.site is not None
-        del job.site.queue[job]
-        self._touched[job.site] = None
-        self.downloads.withdraw(job)
-        job.site = None
-
-    def _release(self, job: Job) -> None:
-        """Hand back to the strategy a task that is in no queue."""
-        self.downloads.withdraw(job)
-        job.site = None
-        if not job.waiting:
-            self.ready[job] = job.task
-
-    def _abandon(self, jobs: list[Job]) -> None:
+    def _abandon(self, jobs: list[SimulatedJob]) -> None:
         """Give up on tasks and on all that depends on them."""
         for job in jobs:  # grows as it is walked
             if not job.abandoned:
                 job.abandoned = True
-                if job.site is not None:
-                    self._unqueue(job)
+                self.unassign(job)
                 del self.tasks[job.task.id]
                 self.abandoned.append(job.task.id)
                 jobs.extend(job.children)
 
     def _switch(self, event: Any) -> None:
-        site: Site = event.value
-        site.machine.switch()
-        if not site.machine.up:
-            if site.job is not None:
-                self._end(site)
-            while site.queue:
-                self._release(site.queue.popitem(last=False)[0])
-            self.downloads.reroute(site.name)
-        self.available = tuple(name for name, site in self.sites.items() if site.machine.up)
-        self.changed = True
-        self._at(site.machine.switch_s, self._switch, site)
+        node: SimulatedNode = event.value
+        node.machine.switch()
+        self.set_up(node, node.machine.up)
+        if not node.up:
+            if node.job is not None:
+                self._end(node)
+            while node.queue:
+                self.unassign(node.queue.popitem(last=False)[0])
+            self.downloads.reroute(node.name)
+        self._at(node.machine.switch_s, self._switch, node)
 
 
 def _stream(seed: np.random.SeedSequence, node: str, purpose: int) -> np.random.Generator:

@@ -5,8 +5,7 @@ from math import nan
 
 import simpy
 
-from offload.strategies import Task
-from sim.engine.state import Job, Site
+from sim.engine.state import SimulatedJob, SimulatedNode
 from sim.physics.network import Flow, Network, Route
 from sim.spec.testbed import ORCHESTRATOR, Testbed
 
@@ -18,24 +17,24 @@ class Download(Flow):
 
     began_s: float
     data: str | None
-    jobs: list[Job]
-    parent: Job | None
+    jobs: list[SimulatedJob]
+    parent: SimulatedJob | None
     source: str
     target: str
 
 
 class Downloads:
-    """Calls `arrived` with a job's site when the last input that it was waiting for is there."""
+    """Calls `arrived` with a job's node when the last input that it was waiting for is there."""
 
     def __init__(
         self,
         env: simpy.Environment,
         testbed: Testbed,
-        sites: Mapping[str, Site],
-        jobs: Mapping[Hashable, Job],
-        arrived: Callable[[Site], None],
+        nodes: Mapping[str, SimulatedNode],
+        jobs: Mapping[Hashable, SimulatedJob],
+        arrived: Callable[[SimulatedNode], None],
     ) -> None:
-        self._env, self._sites, self._jobs, self._arrived = env, sites, jobs, arrived
+        self._env, self._nodes, self._jobs, self._arrived = env, nodes, jobs, arrived
         self.network = Network(env, testbed.uplinks(), self._deliver)
         self.active: dict[Download, None] = {}
         self._holders: dict[str, dict[str, None]] = {}
@@ -46,9 +45,9 @@ class Downloads:
         self._holders = {name: dict.fromkeys(nodes) for name, nodes in replicas.items()}
 
     def replicas(self, data: str) -> list[str]:
-        return [node for node in self._holders[data] if self._sites[node].machine.up]
+        return [node for node in self._holders[data] if self._nodes[node].up]
 
-    def request(self, job: Job, target: str) -> None:
+    def request(self, job: SimulatedJob, target: str) -> None:
         """Start to move all of a job's inputs that exist."""
         task = job.task
         for name in task.data:
@@ -59,14 +58,14 @@ class Downloads:
                 self._shared[name, target] = self._start([job], name, None, task.data[name], target)
         for key in task.after:
             parent = self._jobs[key]
-            if parent.done and parent.site is not job.site:
+            if parent.done and parent.node is not job.node:
                 self._start([job], None, parent, task.after[key], target)
 
-    def send(self, parent: Job, job: Job, target: str) -> None:
-        if parent.site is not self._sites[target]:
+    def send(self, parent: SimulatedJob, job: SimulatedJob, target: str) -> None:
+        if parent.node is not self._nodes[target]:
             self._start([job], None, parent, job.task.after[parent.task.id], target)
 
-    def withdraw(self, job: Job) -> None:
+    def withdraw(self, job: SimulatedJob) -> None:
         """Stop what is on its way for this job alone."""
         for download in job.downloads:
             download.jobs.remove(job)
@@ -88,9 +87,9 @@ class Downloads:
             if old.data is not None:
                 self._shared[old.data, old.target] = new
 
-    def fetch_s(self, task: Task, target: str) -> float:
-        job, now, longest = self._jobs[task.id], self._env.now, 0.0
-        if job.site is self._sites[target]:
+    def fetch_s(self, job: SimulatedJob, target: str) -> float:
+        task, now, longest = job.task, self._env.now, 0.0
+        if job.node is self._nodes[target]:
             return max((d.route.seconds(d.left_at(now)) for d in job.downloads), default=0.0)
         for name, size in task.data.items():
             if shared := self._shared.get((name, target)):
@@ -104,10 +103,10 @@ class Downloads:
         return longest
 
     @staticmethod
-    def _holder(parent: Job) -> str:
+    def _holder(parent: SimulatedJob) -> str:
         """The orchestrator keeps every output, and serves it while its node is down."""
-        site = parent.site
-        return site.name if site is not None and site.machine.up else ORCHESTRATOR
+        node = parent.node
+        return node.name if node is not None and node.up else ORCHESTRATOR
 
     def _nearest(self, data: str, size: float, target: str) -> tuple[str, Route]:
         """The quickest copy on idle links; among equals, the one that is sending least."""
@@ -120,7 +119,12 @@ class Downloads:
         )
 
     def _start(
-        self, jobs: list[Job], data: str | None, parent: Job | None, size: float, target: str
+        self,
+        jobs: list[SimulatedJob],
+        data: str | None,
+        parent: SimulatedJob | None,
+        size: float,
+        target: str,
     ) -> Download:
         if parent is not None:
             source = self._holder(parent)
@@ -154,4 +158,4 @@ class Downloads:
             del job.downloads[download]
             if seconds > job.download_s and alone:
                 job.download_s, job.slowdown = seconds, seconds / alone
-        self._arrived(self._sites[download.target])
+        self._arrived(self._nodes[download.target])

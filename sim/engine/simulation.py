@@ -1,23 +1,18 @@
 """The loop between a cluster and whoever decides for it, batch after batch."""
 
 import gc
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import isfinite, nan
 from numbers import Integral
-from typing import Any
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 
 from offload.runtime import rules
 from offload.strategies import Decision, RoundRobin, Strategy
 from sim.engine.cluster import Cluster
 from sim.engine.outcome import BatchEnd, Outcome
-from sim.engine.view import ClusterView
 from sim.spec import workload
 from sim.spec.settings import TestbedError
 from sim.spec.testbed import Testbed
@@ -49,14 +44,12 @@ class Simulation:
         ).spawn(3)
         settings = testbed.workload
         self._name, self._count = name, settings.batches
-        self._cluster = Cluster(testbed, nodes, signals)
-        self._batches = workload.batches(settings, list(self._cluster.sites), tasks, graph)
-        self.view = ClusterView(self._cluster, np.random.default_rng(choices))
+        self.cluster = Cluster(testbed, name, nodes, np.random.default_rng(choices), signals)
+        self._batches = workload.batches(settings, list(self.cluster.nodes), tasks, graph)
+        self.view = self.cluster.view
         self._ends: list[BatchEnd] = []
-        self._notes: list[tuple[int, float, str]] = []
         self._used = (0.0, 0.0)  # energy and bytes as the batch began
-        self._promised_s = nan
-        self._wakes = self._idle_wakes = 0
+        self._idle_wakes = 0
         self._warm_up(settings.warm_up_batches)
         self._begin()
 
@@ -70,40 +63,26 @@ class Simulation:
         return True
 
     def apply(self, decision: Decision) -> None:
-        if fault := rules.malformed(decision):
-            raise self.error(fault)
-        cluster = self._cluster
-        for task, node in decision.assignments.items():
-            job = cluster.jobs[task] if task in cluster.tasks else None
-            site = cluster.sites.get(node) if isinstance(node, str) else None
-            if not (job and site and site.machine.up) or (job.site and job.site.job is job):
-                raise self.error(str(rules.objection(task, node, self.view, cluster.jobs)))
-            cluster.assign(job, site)
-        if decision.promised_s is not None or decision.wake_s is not None or decision.note:
-            self._remember(decision)
+        cluster = self.cluster
+        cluster.apply(decision)
         cluster.dispatch()
         if cluster.running:
             self._idle_wakes = 0
         elif cluster.stalled():
             self._idle_wakes += 1
             if self._idle_wakes > _MAX_IDLE_WAKES or not self._expecting():
-                raise self.error(rules.stall(self.view))
+                raise cluster.error(rules.stall(self.view))
 
-    def outcome(self, deciding_s: float = 0.0) -> Outcome:
-        cluster = self._cluster
-        records = cluster.journal.frame()
-        notes = pd.DataFrame(self._notes, columns=["batch", "time_s", "note"])
-        return Outcome(records, notes, deciding_s, tuple(self._ends), len(cluster.sites))
+    def outcome(self) -> Outcome:
+        cluster = self.cluster
+        records, notes = cluster.journal.frame(), cluster.notes_frame()
+        return Outcome(records, notes, cluster.deciding_s, tuple(self._ends), len(cluster.nodes))
 
     def release(self) -> None:
         """Free the tasks now. The cluster holds cycles, so they would wait for the collector."""
         self._batches.close()
-        self._cluster.jobs.clear()
-        self._cluster.journal.clear()
-
-    def error(self, what: str) -> rules.StrategyError:
-        cluster = self._cluster
-        return rules.blame(self._name, cluster.env.now - cluster.began_s, cluster.batch, what)
+        self.cluster.jobs.clear()
+        self.cluster.journal.clear()
 
     def _warm_up(self, batches: int) -> None:
         strategy = RoundRobin()
@@ -111,27 +90,26 @@ class Simulation:
             self._begin()
             while self._run_to_decision():
                 self.apply(strategy.decide(self.view))
-        self._cluster.journal.clear()
+        self.cluster.journal.clear()
 
     def _begin(self) -> None:
-        cluster = self._cluster
+        cluster = self.cluster
         self._used = cluster.energy_j(), cluster.downloads.network.carried_bytes
-        self._promised_s = nan
-        cluster.begin(len(self._ends) + 1, next(self._batches))
+        cluster.submit(len(self._ends) + 1, next(self._batches))
 
     def _close(self) -> None:
-        cluster = self._cluster
+        cluster = self.cluster
         now, (energy, carried) = cluster.env.now, self._used
         if lost := cluster.abandoned:
             names = ", ".join(map(repr, lost[:5])) + (" and more" if len(lost) > 5 else "")
             note = f"gave up on {len(lost)} task(s) when the retries ran out: {names}"
-            self._notes.append((cluster.batch, now, note))
+            cluster.note(note)
             warnings.warn(f"strategy {self._name!r}, batch {cluster.batch}: {note}", stacklevel=4)
         self._ends.append(
             BatchEnd(
                 cluster.batch,
                 now - cluster.began_s,
-                self._promised_s,
+                cluster.promised_s,
                 cluster.energy_j() - energy,
                 cluster.downloads.network.carried_bytes - carried,
                 len(lost),
@@ -140,12 +118,12 @@ class Simulation:
 
     def _run_to_decision(self) -> bool:
         """Events at the same instant make one decision. False when the batch has ended instead."""
-        cluster = self._cluster
+        cluster = self.cluster
         env = cluster.env
         while cluster.tasks or cluster.coming:
             if not cluster.changed:
                 if not cluster.running and cluster.stalled() and not self._expecting():
-                    raise self.error(rules.stall(self.view))
+                    raise cluster.error(rules.stall(self.view))
             elif env.peek() > env.now:
                 cluster.changed = False
                 if cluster.tasks and cluster.available:
@@ -156,22 +134,8 @@ class Simulation:
 
     def _expecting(self) -> bool:
         """Whether the strategy may be waiting for a wake-up, or for a node to return."""
-        return bool(self._wakes) or len(self._cluster.available) < len(self._cluster.sites)
-
-    def _remember(self, decision: Decision) -> None:
-        cluster = self._cluster
-        before_the_batch = cluster.env.now == cluster.began_s and not cluster.coming
-        if decision.promised_s is not None and before_the_batch and not isfinite(self._promised_s):
-            self._promised_s = float(decision.promised_s)
-        if decision.wake_s is not None:
-            self._wakes += 1
-            cluster.env.timeout(decision.wake_s).callbacks.append(self._wake)
-        if decision.note:
-            self._notes.append((cluster.batch, cluster.env.now, str(decision.note)))
-
-    def _wake(self, event: Any) -> None:
-        self._wakes -= 1
-        self._cluster.changed = True
+        cluster = self.cluster
+        return bool(cluster.wakes) or len(cluster.available) < len(cluster.nodes)
 
 
 def simulate(
@@ -191,16 +155,9 @@ def simulate(
     name = rules.name_of(strategy)
     with _rare_collections():
         simulation = Simulation(testbed, name, seed, graph, signals)
-        view, clock, deciding_s = simulation.view, time.perf_counter, 0.0
         while simulation.advance():
-            began = clock()
-            try:
-                decision = strategy.decide(view)
-            except Exception as error:
-                raise simulation.error(rules.raised(error)) from error
-            deciding_s += clock() - began
-            simulation.apply(decision)
-        outcome = simulation.outcome(deciding_s)
+            simulation.apply(simulation.cluster.ask(strategy))
+        outcome = simulation.outcome()
         simulation.release()
         return outcome
 

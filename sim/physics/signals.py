@@ -2,11 +2,9 @@
 
 from bisect import bisect_left
 from functools import cached_property
-from math import nan
 
 import numpy as np
 
-from offload.records import PREVIOUS
 from offload.signals import statistics
 from sim.physics.heat import Curve
 from sim.physics.machine import Machine
@@ -44,8 +42,3 @@ class Signals:
         signals[::2] = signals[::2].clip(0, 100)
         flat: list[float] = statistics(signals).ravel().tolist()
         return flat
-
-
-def read(signals: Signals | None) -> list[float]:
-    """The statistics, or NaN for each where nothing was sampled."""
-    return [nan] * len(PREVIOUS) if signals is None else signals.statistics

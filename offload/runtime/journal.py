@@ -1,17 +1,15 @@
-"""The records, kept as plain rows while a simulation runs."""
+"""The records, kept as flat sequences while a batch runs."""
 
 import struct
 from collections.abc import Mapping
-from math import nan
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from offload import records
-from sim.engine.state import Job, Site
-from sim.physics import signals
-from sim.spec.testbed import Testbed
+from offload.runtime.state import Job, Node, Sampled, statistics
 
 _LABELS = ("pipeline", "task", "node", "kind", "status")
 _COUNTS = ("batch", "attempt", *records.HAZARDS)
@@ -22,37 +20,45 @@ _ROW = struct.Struct(f"{len(_NUMBERS)}d")
 class Journal:
     """Keeps flat sequences, which become columns far sooner than a tuple for each row would."""
 
-    def __init__(self, testbed: Testbed) -> None:
-        self._overheat_c = testbed.overheat_c
-        self._memory_share = testbed.memory_limit_percent / 100
+    def __init__(self) -> None:
         self._numbers = bytearray()  # `_NUMBERS` of each run in turn
         self._labels: list[Any] = []  # `_LABELS` of each run in turn
         self._predictors: list[Mapping[str, float]] = []
-        self._previous: list[signals.Signals | None] = []
+        self._previous: list[Sampled | None] = []
 
     def clear(self) -> None:
         for part in (self._numbers, self._labels, self._predictors, self._previous):
             part.clear()
 
-    def add(self, batch: int, job: Job, site: Site) -> None:
-        """Record the attempt that has just ended on `site`."""
-        task, start_s = job.task, site.start_s
-        status, end_s, cpu_percent, temperature_c, peak_c, peak_memory_bytes = site.run
+    def add(
+        self,
+        batch: int,
+        job: Job[Any],
+        node: Node[Any],
+        status: str,
+        end_s: float,
+        cpu_percent: float,
+        temperature_c: float,
+        memory_bytes: float,
+        overheated: float,
+        memory_exceeded: float,
+    ) -> None:
+        """Record the attempt that has just ended on `node`. What was not measured is NaN."""
+        task, start_s = job.task, node.start_s
         seconds = end_s - start_s if end_s > start_s else 0.0
-        idle_cpu, idle_c, idle_memory = site.readings
+        idle_cpu, idle_c, idle_memory = node.start_readings
         self._numbers += _ROW.pack(
             batch, job.attempt,
             job.arrival_s, job.ready_s, start_s, end_s,
             job.download_s, job.slowdown,
-            seconds, cpu_percent, temperature_c, job.work.memory_bytes,
+            seconds, cpu_percent, temperature_c, memory_bytes,
             records.throughput(seconds) if status == records.COMPLETED else nan,
-            1.0 if peak_c > self._overheat_c else 0.0,
-            1.0 if peak_memory_bytes > self._memory_share * site.machine.memory_bytes else 0.0,
+            overheated, memory_exceeded,
             idle_cpu, idle_c, idle_memory,
         )  # fmt: skip
-        self._labels += (task.pipeline, task.id, site.name, task.kind, status)
+        self._labels += (task.pipeline, task.id, node.name, task.kind, status)
         self._predictors.append(task.predictors)
-        self._previous.append(site.previous)
+        self._previous.append(node.previous)
 
     def since(self, count: int) -> list[dict[str, Any]]:
         return [self._row(index) for index in range(len(self._previous))[count:]]
@@ -60,7 +66,7 @@ class Journal:
     def frame(self) -> pd.DataFrame:
         numbers = np.frombuffer(bytes(self._numbers)).reshape(-1, len(_NUMBERS))
         columns: dict[str, Any] = dict(zip(_NUMBERS, numbers.T, strict=True))
-        columns |= {name: columns[name].astype(int) for name in _COUNTS}
+        columns |= {n: columns[n].astype(int) for n in _COUNTS if not np.isnan(columns[n]).any()}
         for place, name in enumerate(_LABELS):
             labels = self._labels[place :: len(_LABELS)]
             columns[name] = labels or pd.Series(dtype=object)
@@ -81,6 +87,6 @@ class Journal:
         start = index * len(_LABELS)
         row.update(zip(_LABELS, self._labels[start : start + len(_LABELS)], strict=True))
         row.update(zip(_NUMBERS, _ROW.unpack_from(self._numbers, index * _ROW.size), strict=True))
-        row.update((name, int(row[name])) for name in _COUNTS)
-        row.update(zip(records.PREVIOUS, signals.read(self._previous[index]), strict=True))
+        row.update((name, int(row[name])) for name in _COUNTS if not isnan(row[name]))
+        row.update(zip(records.PREVIOUS, statistics(self._previous[index]), strict=True))
         return row

@@ -1,4 +1,4 @@
-"""A worker's side of a run: it takes orders in turn, measures them and reports."""
+"""A worker's side of a run: it takes requests in turn, measures them and reports."""
 
 import itertools
 import pickle
@@ -15,24 +15,24 @@ from offload.execution.messages import (
     Closed,
     Ended,
     Failure,
-    Order,
-    Readings,
+    InputMissing,
     Recalled,
     Report,
+    Request,
     Started,
-    Starved,
 )
 from offload.execution.sensors import Sensors
+from offload.records import Readings
 from offload.runtime.rules import raised
 
 _SAMPLE_S = 0.1
 _SAMPLES_PER_REPORT = 5
 _FLUSH_S = 0.2  # ample for Dask to send a report on
 
-_desks: dict[str, "_Desk"] = {}
+_agents: dict[str, "_Agent"] = {}
 
 
-class _Desk:
+class _Agent:
     def __init__(self, key: str, topic: str, worker: Any) -> None:
         self._key, self._topic, self._worker = key, topic, worker
         self.sensors = Sensors()
@@ -42,32 +42,34 @@ class _Desk:
         self._outputs: dict[int, bytes] = {}
         threading.Thread(target=self._watch, name="fogcast-sensors", daemon=True).start()
 
-    def run(self, order: Order, brought: Sequence[bytes | None]) -> bytes | None:
-        """The pickled output; None if the order is recalled, or it or a parent fails."""
+    def run(self, request: Request, brought: Sequence[bytes | None]) -> bytes | None:
+        """The pickled output; None if the request is recalled, or it or a parent fails."""
         delivered = time.monotonic()
         if None in brought:
-            self._report(Starved, order.serial)
+            self._report(InputMissing, request.serial)
             return None
         with self._changed:
-            self._changed.wait_for(lambda: self._is_void(order) or self._is_due(order))
-            if self._is_void(order):
+            self._changed.wait_for(lambda: self._is_void(request) or self._is_due(request))
+            if self._is_void(request):
                 return None
             self._busy, self._turn = True, self._turn + 1
             began, readings = time.monotonic(), self.sensors.begin()
             # Sent under the lock, so that no recall is confirmed ahead of it.
-            self._send(Started(self._key, began, readings, order.serial, delivered))
-        if order.suspect:
+            self._send(Started(self._key, began, readings, request.serial, delivered))
+        if request.suspect:
             time.sleep(_FLUSH_S)
         rest = iter(brought)
-        inputs = [next(rest) if serial is None else self._outputs[serial] for serial in order.local]
-        output, failure = self._call(order.function, inputs)
+        inputs = [
+            next(rest) if serial is None else self._outputs[serial] for serial in request.local
+        ]
+        output, failure = self._call(request.function, inputs)
         usage = self.sensors.end()
-        self._report(Ended, order.serial, usage, len(output or b""), failure)
+        self._report(Ended, request.serial, usage, len(output or b""), failure)
         if output is None:
-            return None  # The desk stays busy: nothing more is to run here.
+            return None  # The agent stays busy: nothing more is to run here.
         with self._changed:
-            self._outputs = {s: kept for s, kept in self._outputs.items() if s >= order.keep_from}
-            self._outputs[order.serial], self._busy = output, False
+            self._outputs = {s: kept for s, kept in self._outputs.items() if s >= request.keep_from}
+            self._outputs[request.serial], self._busy = output, False
             self._changed.notify_all()
         return output
 
@@ -79,15 +81,15 @@ class _Desk:
                 self._changed.notify_all()
 
     def _is_open(self) -> bool:
-        """Dask forgets the task that opened the desk when the client lets go of it, or dies."""
+        """Dask forgets the task that opened the agent when the client lets go of it, or dies."""
         return self._key in self._worker.state.tasks
 
-    def _is_void(self, order: Order) -> bool:
-        # Dask may run an order again to replace its output. That is the orchestrator's choice.
-        return not self._is_open() or (order.epoch, order.turn) < (self._epoch, self._turn)
+    def _is_void(self, request: Request) -> bool:
+        # Dask may run a request again to replace its output. That is the orchestrator's choice.
+        return not self._is_open() or (request.epoch, request.turn) < (self._epoch, self._turn)
 
-    def _is_due(self, order: Order) -> bool:
-        return not self._busy and (order.epoch, order.turn) == (self._epoch, self._turn)
+    def _is_due(self, request: Request) -> bool:
+        return not self._busy and (request.epoch, request.turn) == (self._epoch, self._turn)
 
     def _call(self, function: bytes, inputs: Sequence[Any]) -> tuple[bytes | None, Failure | None]:
         doing = "could not be loaded, with its inputs: unpickling "
@@ -108,7 +110,7 @@ class _Desk:
             self.sensors.sample()
             if count % _SAMPLES_PER_REPORT == 0:
                 self._report(Report)
-        _desks.pop(self._key, None)
+        _agents.pop(self._key, None)
         with self._changed:
             self._changed.notify_all()
         self._report(Closed)
@@ -128,15 +130,15 @@ def _pickled(error: BaseException) -> bytes | None:
     return pickled
 
 
-# The functions below are what the orchestrator has Dask call. `key` names a desk.
+# The functions below are what the orchestrator has Dask call. `key` names an agent.
 
 
-def open_desk(topic: str) -> Readings:
-    """The desk takes this Dask task's key, and stays open as long as its future is held."""
+def open_agent(topic: str) -> Readings:
+    """The agent takes this Dask task's key, and stays open as long as its future is held."""
     worker = get_worker()
     key = worker.get_current_task()
-    _desks[key] = desk = _Desk(key, topic, worker)
-    return desk.sensors.readings
+    _agents[key] = agent = _Agent(key, topic, worker)
+    return agent.sensors.readings
 
 
 def clock() -> float:
@@ -149,13 +151,13 @@ def output(task: str, dask_worker: Any) -> bytes | None:
     return found
 
 
-def run(key: str, order: bytes, *brought: bytes | None) -> bytes | None:
-    # Give the worker's thread back, so that later orders and recalls get in while this one waits.
+def run(key: str, request: bytes, *brought: bytes | None) -> bytes | None:
+    # Give the worker's thread back, so that later requests and recalls get in while this one waits.
     secede()
-    desk = _desks.get(key)
-    return None if desk is None else desk.run(pickle.loads(order), brought)
+    agent = _agents.get(key)
+    return None if agent is None else agent.run(pickle.loads(request), brought)
 
 
 def recall(key: str, epoch: int) -> None:
-    if desk := _desks.get(key):
-        desk.recall(epoch)
+    if agent := _agents.get(key):
+        agent.recall(epoch)

@@ -1,0 +1,206 @@
+"""Keeping the runtime true to the cluster: tasks start and end, and nodes go down and return."""
+
+import pickle
+import time
+from math import inf
+from typing import Any
+
+from offload.execution import messages
+from offload.execution.dispatcher import Channel, Dispatcher, Submission
+from offload.execution.errors import ExecutionError
+from offload.execution.state import DaskJob, DaskRuntime, Worker
+from offload.execution.workers import AgentHandle, Refused, Returned, Workers
+from offload.records import COMPLETED, NODE_FAILED
+
+FAILED = "failed"
+_POLL_S = 0.25
+# After a failure, an output that Dask has not confirmed for this long is taken for lost.
+_OVERDUE_S = 5.0
+
+
+class Monitor:
+    """While `recalling`, the runtime's queues are not to be acted on."""
+
+    def __init__(self, runtime: DaskRuntime, workers: Workers, retries: int) -> None:
+        self._runtime, self._workers, self._retries = runtime, workers, retries
+        self.dispatcher = Dispatcher(runtime, workers)
+        self.opening: dict[str, tuple[str, Any]] = {}  # by node: its address, and the lease
+        self.recalling = False
+        self._polled = -inf
+        self._lost: list[Submission] = []  # of ended tasks whose outputs are gone
+        self._last_before_failure = 0  # the last serial from before the latest failure
+
+    def listen(self, wait_s: float = _POLL_S) -> None:
+        """Take in what has happened, waiting up to `wait_s` for something to."""
+        if time.monotonic() - self._polled >= _POLL_S:
+            self._poll()
+        for event in self._workers.events(min(wait_s, _POLL_S)):
+            if isinstance(event, messages.Report):
+                self._report(event)
+            elif isinstance(event, Returned):
+                self._returned(event)
+            elif event.node in self.opening and self.opening[event.node][1] is event.lease:
+                self._opened(event)
+        if self.recalling and not any(
+            channel.recall is not None and self._runtime.nodes[node].up
+            for node, channel in self.dispatcher.channels.items()
+        ):
+            self._finish_recall()
+
+    def recall(self) -> None:
+        if not self.recalling:
+            self.recalling = True
+            self.dispatcher.recall()
+
+    def _poll(self) -> None:
+        addresses, self._polled = self._workers.addresses(), time.monotonic()
+        for node, worker in self._runtime.nodes.items():
+            address, channel = addresses.get(node), self.dispatcher.channels.get(node)
+            if channel is not None:
+                if address != channel.agent.address:
+                    self._went_down(worker)
+                continue
+            if node in self.opening and self.opening[node][0] != address:
+                self._workers.release(self.opening.pop(node)[1])
+            if address is not None and node not in self.opening:
+                self.opening[node] = address, self._workers.open(node, address)
+        for submission in self.dispatcher.submissions.values() if self._last_before_failure else ():
+            overdue = (
+                submission.job.done and self._runtime.now_s - submission.job.end_s > _OVERDUE_S
+            )
+            if (
+                overdue
+                and submission.serial <= self._last_before_failure
+                and submission.future.status != "finished"
+            ):
+                self._lose(submission)
+
+    def _opened(self, event: AgentHandle | Refused) -> None:
+        if isinstance(event, Refused):
+            if self._workers.addresses().get(event.node) != self.opening[event.node][0]:
+                return
+            raise ExecutionError(
+                f"node {event.node!r} cannot take tasks "
+                f"({type(event.error).__name__}: {event.error}); the scheduler and every worker "
+                "need the client's versions of Python and fogcast"
+            ) from event.error
+        del self.opening[event.node]
+        self.dispatcher.channels[event.node] = Channel(event)
+        worker = self._runtime.nodes[event.node]
+        worker.readings = event.readings
+        self._runtime.set_up(worker, True)
+        if self.dispatcher.serial:
+            self._runtime.note(f"node {worker.name!r} is up")
+
+    def _went_down(self, worker: Worker) -> None:
+        """Its tasks are handed back only after the recall, by when its last reports have come."""
+        if worker.up:
+            self._runtime.set_up(worker, False)
+            self._last_before_failure = self.dispatcher.serial
+            self._runtime.note(f"node {worker.name!r} went down")
+            self.recall()
+
+    def _lose(self, submission: Submission) -> None:
+        if submission not in self._lost:
+            self._lost.append(submission)
+        self.recall()
+
+    def _finish_recall(self) -> None:
+        runtime, dispatcher, self.recalling = self._runtime, self.dispatcher, False
+        down = [runtime.nodes[node] for node in dispatcher.channels if not runtime.nodes[node].up]
+        lost, self._lost = self._lost, []
+        for submission in lost:
+            if submission.serial in dispatcher.submissions and submission.worker.up:
+                dispatcher.drop(submission)
+                self._count_loss(
+                    submission.job, f"its output did not come from {submission.worker.name!r}"
+                )
+        for worker in down:
+            if (job := worker.job) is not None:
+                # It is known to have run only until the node was last heard from.
+                seconds = max(0.0, worker.heard_s - worker.start_s)
+                runtime.record(job, NODE_FAILED, seconds, None)
+                job.suspect = True
+                self._count_loss(job, f"node {worker.name!r} went down while it ran")
+            dispatcher.abandon(worker.name)
+            runtime.vacate(worker)
+        if down or lost:
+            runtime.rerun(job for job in runtime.all_jobs if job not in dispatcher.submission_of)
+
+    def _count_loss(self, job: DaskJob, how: str) -> None:
+        job.losses += 1
+        if job.losses > self._retries:
+            name = job.task.id
+            raise ExecutionError(f"task {name!r} was lost {job.losses} time(s); last, {how}", name)
+
+    def _report(self, report: messages.Report) -> None:
+        dispatcher = self.dispatcher
+        channel = next(
+            (c for c in dispatcher.channels.values() if c.agent.lease.key == report.agent), None
+        )
+        if channel is None:
+            return  # from an agent of an earlier run, or of a worker that has been given up
+        worker, shift_s = (
+            self._runtime.nodes[channel.agent.node],
+            channel.agent.offset_s - self._runtime.origin,
+        )
+        worker.readings, worker.heard_s = report.readings, report.time + shift_s
+        match report:
+            case messages.Started():
+                submission = channel.waiting.popleft()
+                submission.began = report.time
+                self._runtime.start(submission.job, worker, worker.heard_s)
+                dispatcher.delivered(submission, report.delivered + shift_s)
+            case messages.Ended():
+                self._ended(dispatcher.submissions[report.serial], report)
+            case messages.Recalled():
+                dispatcher.recalled(channel)
+            case messages.InputMissing() if (
+                report.serial in dispatcher.submissions and not self.recalling
+            ):
+                for parent in dispatcher.submissions[report.serial].brought:
+                    if parent.done and parent in dispatcher.submission_of:
+                        self._lose(dispatcher.submission_of[parent])
+                self.recall()
+            case messages.Closed():
+                self._went_down(worker)
+
+    def _ended(self, submission: Submission, report: messages.Ended) -> None:
+        job, worker, failure = submission.job, submission.worker, report.failure
+        seconds = report.time - submission.began
+        self._runtime.record(job, FAILED if failure else COMPLETED, seconds, report.usage)
+        if failure is not None:
+            name = job.task.id
+            error = ExecutionError(f"task {name!r} on node {worker.name!r} {failure.what}", name)
+            error.add_note(f"On the worker:\n{failure.traceback}")
+            raise error from _unpickled(failure.error)
+        job.output_bytes, worker.previous = report.output_bytes, report.usage
+        self._runtime.complete(job, worker.start_s + seconds)
+        self.dispatcher.free_outputs(job)
+
+    def _returned(self, event: Returned) -> None:
+        submission = self.dispatcher.submissions.get(event.serial)
+        if submission is None:
+            return
+        job = submission.job
+        if event.output is not None:
+            self._runtime.outputs[job.task.id] = event.output
+            self.dispatcher.free_outputs(job)
+        elif job.done:
+            self._lose(submission)
+        elif event.error is not None:
+            self._poll()
+            if not self.recalling:
+                node, what = submission.worker.name, f"{type(event.error).__name__}: {event.error}"
+                raise ExecutionError(
+                    f"Dask could not run task {job.task.id!r} on node {node!r}: {what}",
+                    job.task.id,
+                ) from event.error
+
+
+def _unpickled(error: bytes | None) -> BaseException | None:
+    try:
+        cause: BaseException = pickle.loads(error or b"")
+    except Exception:  # Many exceptions cannot be made again from their arguments.
+        return None
+    return cause

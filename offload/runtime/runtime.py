@@ -1,0 +1,155 @@
+"""The life of a task: it arrives, is assigned, starts, and completes or is handed back."""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sized
+from math import isnan, nan
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from offload.runtime import rules
+from offload.runtime.journal import Journal
+from offload.runtime.protocol import Decision, Strategy, Task
+from offload.runtime.state import Job, Node
+from offload.runtime.view import ClusterView
+
+J = TypeVar("J", bound=Job[Any])
+N = TypeVar("N", bound=Node[Any])
+
+
+class Runtime(ABC, Generic[J, N]):
+    """The state of a batch, and the strategy's say in it.
+
+    A driver subclasses it, supplies the clock and the network, and reports what happens through
+    `arrive`, `start`, `complete` and `set_up`. It asks the strategy whenever `changed` is set.
+    """
+
+    coming: Sized  # the tasks that have yet to arrive
+
+    def __init__(self, nodes: Iterable[N], strategy_name: str, rng: np.random.Generator) -> None:
+        self.nodes = {node.name: node for node in nodes}
+        self.available = tuple(name for name, node in self.nodes.items() if node.up)
+        self.jobs: dict[Hashable, J] = {}  # every task of this batch that has arrived
+        self.tasks: dict[Hashable, Task] = {}  # those that have not ended
+        self.ready: dict[J, Task] = {}  # those that have no node, and wait for no parent
+        self.changed = False
+        self.journal = Journal()
+        self.view = ClusterView(self, rng)
+        self.batch, self.began_s = 0, 0.0
+        self.promised_s = nan  # for the whole batch, before it began
+        self.deciding_s = 0.0  # wall time in the strategy
+        self.notes: list[tuple[int, float, str]] = []
+        self._strategy_name = strategy_name
+
+    @property
+    @abstractmethod
+    def now_s(self) -> float: ...
+
+    @abstractmethod
+    def wake_after(self, seconds: float) -> None:
+        """Set `changed` once that time has passed."""
+
+    @abstractmethod
+    def replicas(self, data: str) -> list[str]: ...
+
+    @abstractmethod
+    def link(self, source: str, target: str) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def fetch_s(self, job: J, node: str) -> float: ...
+
+    def begin(self, batch: int) -> None:
+        self.batch, self.began_s, self.promised_s = batch, self.now_s, nan
+        self.jobs.clear()
+
+    def arrive(self, job: J) -> None:
+        task, jobs = job.task, self.jobs
+        jobs[task.id], self.tasks[task.id], self.changed = job, task, True
+        for name in task.after:
+            parent = jobs[name]
+            if not parent.done:
+                parent.children.append(job)
+                job.waiting += 1
+        if not job.waiting:
+            self.ready[job] = task
+
+    def assign(self, job: J, node: N) -> None:
+        """Put a job at the back of a node's queue."""
+        if job.node is node:
+            node.queue.move_to_end(job)
+            return
+        if job.node is not None:
+            self.unassign(job)
+        self.ready.pop(job, None)
+        job.node = node
+        node.queue[job] = None
+
+    def unassign(self, job: J) -> None:
+        """Hand a job that is not running back to the strategy."""
+        if job.node is not None:
+            job.node.queue.pop(job, None)
+        job.node = None
+        if not job.waiting and not job.abandoned:
+            self.ready[job] = job.task
+
+    def start(self, job: J, node: N, time_s: float) -> None:
+        """`job` is in `node`'s queue."""
+        del node.queue[job]
+        job.attempt += 1
+        node.job, node.start_s, node.start_readings = job, time_s, node.read(time_s)
+
+    def complete(self, job: J, end_s: float) -> None:
+        job.done = True
+        del self.tasks[job.task.id]
+        for child in job.children:
+            child.waiting -= 1
+            if end_s > child.ready_s:
+                child.ready_s = end_s
+            if child.node is None and not child.waiting and not child.abandoned:
+                self.ready[child] = child.task
+
+    def set_up(self, node: N, up: bool) -> None:
+        node.up, self.changed = up, True
+        self.available = tuple(name for name, each in self.nodes.items() if each.up)
+
+    def ask(self, strategy: Strategy) -> Decision:
+        began = time.perf_counter()
+        try:
+            decision = strategy.decide(self.view)
+        except Exception as error:
+            raise self.error(rules.raised(error)) from error
+        self.deciding_s += time.perf_counter() - began
+        return decision
+
+    def apply(self, decision: Decision) -> None:
+        """Carry out a decision, or raise a `StrategyError` that says what is wrong with it."""
+        if fault := rules.malformed(decision):
+            raise self.error(fault)
+        for task, name in decision.assignments.items():
+            job = self.jobs[task] if task in self.tasks else None
+            node = self.nodes.get(name) if isinstance(name, str) else None
+            if not (job and node and node.up) or (job.node and job.node.job is job):
+                raise self.error(rules.objection(task, name, self.view, self.jobs))
+            self.assign(job, node)
+        if decision.promised_s is not None:
+            before_the_batch = self.now_s == self.began_s and not len(self.coming)
+            if before_the_batch and isnan(self.promised_s):
+                self.promised_s = float(decision.promised_s)
+        if decision.wake_s is not None:
+            self.wake_after(decision.wake_s)
+        if decision.note:
+            self.note(str(decision.note))
+
+    def note(self, text: str) -> None:
+        self.notes.append((self.batch, self.now_s, text))
+
+    def notes_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.notes, columns=["batch", "time_s", "note"])
+
+    def error(self, what: str) -> rules.StrategyError:
+        when = f"{self.now_s - self.began_s:.3f} s into batch {self.batch}"
+        return rules.StrategyError(f"strategy {self._strategy_name!r}, {when}, {what}")

@@ -1,0 +1,114 @@
+"""A strategy's view of the runtime. It shows only what a real orchestrator could know."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from offload.records import NODE_STATE, Readings
+from offload.runtime.protocol import Task
+from offload.runtime.state import NO_READINGS, Node, statistics
+
+if TYPE_CHECKING:
+    from offload.runtime.runtime import Runtime
+
+
+class NodeView:
+    """Meets `offload.NodeState`."""
+
+    def __init__(self, node: Node[Any], runtime: Runtime[Any, Any]) -> None:
+        self.name, self._node, self._runtime = node.name, node, runtime
+
+    def __repr__(self) -> str:
+        return f"<node {self.name}>"
+
+    @property
+    def up(self) -> bool:
+        return self._node.up
+
+    @property
+    def running(self) -> Task | None:
+        job = self._node.job
+        return None if job is None else self._runtime.tasks[job.task.id]
+
+    @property
+    def running_for_s(self) -> float:
+        node = self._node
+        return 0.0 if node.job is None else max(0.0, self._runtime.now_s - node.start_s)
+
+    @property
+    def queue(self) -> Sequence[Task]:
+        return [job.task for job in self._node.queue]
+
+    @property
+    def cpu_percent(self) -> float:
+        return self._readings()[0]
+
+    @property
+    def temperature_c(self) -> float:
+        return self._readings()[1]
+
+    @property
+    def memory_percent(self) -> float:
+        return self._readings()[2]
+
+    @property
+    def predictors(self) -> Mapping[str, float]:
+        node = self._node
+        # Between tasks the readings show the node's other work. During one they would add the
+        # task's own CPU and memory, so those two keep their values from its start.
+        cpu, temperature, memory = self._readings()
+        if node.job is not None:
+            cpu, _, memory = node.start_readings
+        values = (cpu, temperature, memory, *statistics(node.previous))
+        return dict(zip(NODE_STATE, values, strict=True))
+
+    def _readings(self) -> Readings:
+        return self._node.read(self._runtime.now_s) if self.up else NO_READINGS
+
+
+class ClusterView:
+    """Meets `offload.View`."""
+
+    def __init__(self, runtime: Runtime[Any, Any], rng: np.random.Generator) -> None:
+        self._runtime, self.rng = runtime, rng
+        self.tasks: Mapping[Hashable, Task] = MappingProxyType(runtime.tasks)
+        self.nodes: Mapping[str, NodeView] = MappingProxyType(
+            {name: NodeView(node, runtime) for name, node in runtime.nodes.items()}
+        )
+
+    @property
+    def now_s(self) -> float:
+        return self._runtime.now_s
+
+    @property
+    def ready(self) -> Sequence[Task]:
+        return [*self._runtime.ready.values()]
+
+    @property
+    def available(self) -> Sequence[str]:
+        return self._runtime.available
+
+    @property
+    def records(self) -> pd.DataFrame:
+        return self._runtime.journal.frame()
+
+    def records_since(self, count: int) -> Sequence[Mapping[str, Any]]:
+        return self._runtime.journal.since(count)
+
+    def node_of(self, task: Hashable) -> str | None:
+        node = self._runtime.jobs[task].node
+        return None if node is None else str(node.name)
+
+    def replicas(self, data: str) -> Sequence[str]:
+        return self._runtime.replicas(data)
+
+    def link(self, source: str, target: str) -> tuple[float, float]:
+        return self._runtime.link(source, target)
+
+    def fetch_s(self, task: Task, node: str) -> float:
+        return self._runtime.fetch_s(self._runtime.jobs[task.id], node)
