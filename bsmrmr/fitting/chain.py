@@ -8,12 +8,12 @@ from bsmrmr.arrays import Floats
 from bsmrmr.fitting.schedule import Schedule
 from bsmrmr.sampler.state import FLAG, NORMAL, Model, State
 from bsmrmr.sampler.steps.blocks import draw_block, inverse_link
-from bsmrmr.sampler.steps.exchange import exchange
-from bsmrmr.sampler.steps.flags import draw_flag_variance
+from bsmrmr.sampler.steps.flag_variance import draw_flag_variance
+from bsmrmr.sampler.steps.swaps import swap_predictors
 from bsmrmr.sampler.sweep import run_sweeps
 
 _SETTLING_SWEEPS = 5
-_MOST_EXCHANGES = 16
+_MOST_SWAPS = 16
 
 
 class Chain:
@@ -29,8 +29,8 @@ class Chain:
     ) -> None:
         self.rng, self.model, self.state = rng, model, state
         self.schedule, self.tick = schedule, tick
-        self.moves = schedule.moves._replace(strides=schedule.moves.strides.copy())
-        self.strides = np.full(len(model.y), 0.5)
+        self.moves = schedule.moves._replace(step_sizes=schedule.moves.step_sizes.copy())
+        self.step_sizes = np.full(len(model.y), 0.5)
         self.until_block = 1
         self.unkept = np.empty((1, len(state.vector)))
 
@@ -43,11 +43,11 @@ class Chain:
         """Sweep and tune the proposals. Returns the sum of 1/σ_τ² over the sweeps.
 
         `early`, groups stay on until their rows have found what there is to find, and nothing
-        rebounds, which would throw a far start as far to the other side.
+        is over-relaxed, which would throw a far start as far to the other side.
         """
         moves, total = self.moves._replace(tune=True), 0.0
         if early:
-            moves = moves._replace(switch_groups=False, rebound=0.0)
+            moves = moves._replace(switch_groups=False, overrelaxation=0.0)
         while sweeps:
             count = min(sweeps, self.schedule.batch, self.until_block)
             total += run_sweeps(self.rng, self.model, self.state, moves, count, self.unkept)
@@ -80,22 +80,24 @@ class Chain:
         self.until_block -= sweeps
         if not self.until_block:
             self.until_block = self.schedule.block_every
-            self._exchange()
-            for r, stride in enumerate(self.strides):
-                chance = draw_block(self.rng, self.model, self.state, r, stride)
+            self._swap()
+            for r, step_size in enumerate(self.step_sizes):
+                chance = draw_block(self.rng, self.model, self.state, r, step_size)
                 if tune:
-                    self.strides[r] = np.clip(stride * np.exp(0.6 * (chance - 0.75)), 0.01, 0.8)
+                    self.step_sizes[r] = np.clip(
+                        step_size * np.exp(0.6 * (chance - 0.75)), 0.01, 0.8
+                    )
                 if self.rng.random() < self.schedule.flag_draws[r]:
                     draw_flag_variance(self.rng, self.model, self.state, r)
                 self.tick(0)
         self.tick(sweeps)
 
-    def _exchange(self) -> None:
+    def _swap(self) -> None:
         """Pairs are drawn at random: exact copies would otherwise trade places like clockwork."""
-        if twins := self.schedule.twins:
-            count = self.rng.binomial(min(len(twins), _MOST_EXCHANGES), 0.5)
-            for pair in self.rng.integers(len(twins), size=count):
-                exchange(self.rng, self.model, self.state, twins[pair])
+        if collinear := self.schedule.collinear:
+            count = self.rng.binomial(min(len(collinear), _MOST_SWAPS), 0.5)
+            for pair in self.rng.integers(len(collinear), size=count):
+                swap_predictors(self.rng, self.model, self.state, collinear[pair])
 
     def _learn_curvature(self) -> None:
         data, latents = self.model.data, self.state.latents

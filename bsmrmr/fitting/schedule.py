@@ -7,10 +7,10 @@ import numpy as np
 from bsmrmr.arrays import Floats
 from bsmrmr.sampler.design import weighted_gram
 from bsmrmr.sampler.state import COUNT, FLAG, NORMAL, Model
-from bsmrmr.sampler.steps.exchange import Twins
+from bsmrmr.sampler.steps.swaps import CollinearPair
 from bsmrmr.sampler.sweep import Moves
 
-_TWIN_COSINE = 0.95
+_COLLINEAR_COSINE = 0.95
 
 
 class Schedule(NamedTuple):
@@ -18,7 +18,7 @@ class Schedule(NamedTuple):
     block_every: int  # sweeps between joint updates of a response's coefficients
     batch: int  # sweeps between chances to stop: a few hundredths of a second
     flag_draws: Floats  # (q,): the chance that a flag's variance is drawn after its joint update
-    twins: tuple[Twins, ...]  # some of which are offered an exchange with each joint update
+    collinear: tuple[CollinearPair, ...]  # some of which are offered a swap with each joint update
 
 
 def _cosines(model: Model) -> Floats:
@@ -32,7 +32,7 @@ def _cosines(model: Model) -> Floats:
 
 
 def _collinearity(cosines: Floats, n: int) -> float:
-    """Roughly how many sweeps it takes to cross the design's longest ridge, a column at a time."""
+    """Roughly how many sweeps it takes single-column updates to cross the posterior of B."""
     size = len(cosines)
     # Chance alone spreads the eigenvalues when columns are many, and selection copes with that.
     chance = (1.0 + np.sqrt(size / n)) ** 2
@@ -42,9 +42,9 @@ def _collinearity(cosines: Floats, n: int) -> float:
     return float((1.0 - np.sqrt(size / n)) ** 2 / max(values[0], 1e-6))
 
 
-def _twins(cosines: Floats) -> tuple[Twins, ...]:
-    pairs = np.argwhere(np.abs(np.triu(cosines[:-1, :-1])) > _TWIN_COSINE).tolist()
-    return tuple(Twins(j, k, float(np.sign(cosines[j, k]))) for j, k in pairs)
+def _collinear_pairs(cosines: Floats) -> tuple[CollinearPair, ...]:
+    pairs = np.argwhere(np.abs(np.triu(cosines[:-1, :-1])) > _COLLINEAR_COSINE).tolist()
+    return tuple(CollinearPair(j, k, float(np.sign(cosines[j, k]))) for j, k in pairs)
 
 
 def _evidence(model: Model) -> Floats:
@@ -73,22 +73,22 @@ def plan_schedule(model: Model) -> Schedule:
     often = (evidence < 0.3) | (n >= 300)
     collapsed = flag & (n >= 1000)
     every = int(np.clip(block / (share * sweep), 2, 10 if hard or collapsed.any() else 1000))
-    # Rebounding frees B from a loose ξ. Where ξ is pinned it would slow B's spread for no gain.
+    # Over-relaxation frees B from a loose ξ. Where ξ is pinned it would only slow B's spread.
     loose = flag | (evidence < 0.9)
     moves = Moves(
         parameters=True,
         switch_groups=True,
         tune=False,
-        rebound=0.85 if loose.any() else 0.5,
-        shears=np.where(flag, 2.0, np.where(often, 2.0, 0.5)),
+        overrelaxation=0.85 if loose.any() else 0.5,
+        residual_maps=np.where(flag, 2.0, np.where(often, 2.0, 0.5)),
         shifts=np.where(often, 2.0, 0.5 * flag),
-        transports=np.select([collapsed, often, flag], [0.2, 1.0 + flag, 0.6], 0.1),
-        strides=np.full(q, 0.5),
+        variance_moves=np.select([collapsed, often, flag], [0.2, 1.0 + flag, 0.6], 0.1),
+        step_sizes=np.full(q, 0.5),
     )
     return Schedule(
         moves,
         block_every=every,
         batch=int(np.clip(30_000 / sweep, 1, 250)),
         flag_draws=collapsed * min(every / 6, 1.0),
-        twins=_twins(cosines),
+        collinear=_collinear_pairs(cosines),
     )

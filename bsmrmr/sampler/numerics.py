@@ -5,23 +5,21 @@ instructions, which a call to the C library prevents. Both are good to about 13 
 """
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bsmrmr.arrays import Floats
 from bsmrmr.compiling import kernel
-from bsmrmr.sampler.linking import AS_PART, AS_WHOLE
 from bsmrmr.sampler.vectors import add, assign
 
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "fastmath": _FAST, "no_cfunc_wrapper": True}
 # Python can call an `entry`. The others are compiled into their callers and cached with them.
-entry = kernel(sources=Path(__file__).parent, **_OPTIONS, **AS_WHOLE)
-inner = kernel(cache=False, no_cpython_wrapper=True, **_OPTIONS, **AS_PART)
-inline = kernel(cache=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS, **AS_PART)
+entry = kernel(**_OPTIONS)
+inner = kernel(cache=False, no_cpython_wrapper=True, **_OPTIONS)
+inline = kernel(cache=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 _LOG_2 = math.log(2.0)
 _EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12))
@@ -131,16 +129,16 @@ def accept(rng: np.random.Generator, log_ratio: float) -> bool:
 
 @inner
 def draw_gaussian(
-    rng: np.random.Generator, precision: Floats, vector: Floats, last: Floats, rebound: float
+    rng: np.random.Generator, precision: Floats, vector: Floats, last: Floats, overrelaxation: float
 ) -> None:
     """Replace `vector` by a draw from N(precision⁻¹ vector, precision⁻¹); spoils `precision`.
 
-    Its correlation with `last`, which is from the same distribution, is −`rebound` (Adler 1981).
+    Its correlation with `last`, from the same distribution, is −`overrelaxation` (Adler 1981).
     """
     cholesky(precision)
     solve_lower(precision, vector)
-    fresh = math.sqrt(1.0 - rebound * rebound)
+    fresh = math.sqrt(1.0 - overrelaxation * overrelaxation)
     for i in range(len(vector)):
-        vector[i] = (1.0 + rebound) * vector[i] + fresh * normal(rng)
+        vector[i] = (1.0 + overrelaxation) * vector[i] + fresh * normal(rng)
     solve_upper(precision, vector)
-    add(vector, -rebound, last)
+    add(vector, -overrelaxation, last)

@@ -7,13 +7,13 @@ import numpy as np
 from bsmrmr.arrays import Floats
 from bsmrmr.sampler.numerics import entry, inner
 from bsmrmr.sampler.state import NORMAL, SLAB_VARIANCE, Model, State
+from bsmrmr.sampler.steps.interweaving import interweave_noise, map_residual, shift_coefficients
+from bsmrmr.sampler.steps.latent_variance import move_latent_variance
 from bsmrmr.sampler.steps.latents import draw_latent, draw_noise_variance, lift_latent
 from bsmrmr.sampler.steps.levels import draw_level_sd, draw_noise_scales, pool_noise_scales
 from bsmrmr.sampler.steps.precision import collect_slab, draw_edges, draw_precision
-from bsmrmr.sampler.steps.ridges import shear_residual, shift_coefficients, trade_noise
 from bsmrmr.sampler.steps.selection import draw_coefficients
 from bsmrmr.sampler.steps.sparsity import draw_sparsity
-from bsmrmr.sampler.steps.transport import transport
 from bsmrmr.sampler.vectors import assign
 
 
@@ -22,12 +22,13 @@ class Moves(NamedTuple):
 
     parameters: bool  # False moves ξ alone
     switch_groups: bool
-    tune: bool  # whether `strides` may change, as it may only in burn-in
-    rebound: float  # from 0 to 1: how far B and ξ land on the other side of their conditional means
-    shears: Floats  # (q,): how many in a sweep, on average, for each count and flag
+    tune: bool  # whether `step_sizes` may change, as it may only in burn-in
+    # From 0 to 1: how far B and ξ land on the other side of their conditional means (Adler 1981).
+    overrelaxation: float
+    residual_maps: Floats  # (q,): how many in a sweep, on average, for each count and flag
     shifts: Floats  # (q,)
-    transports: Floats  # (q,)
-    strides: Floats  # (q,): of the transports
+    variance_moves: Floats  # (q,)
+    step_sizes: Floats  # (q,): of the moves of the latent variances
 
 
 @inner
@@ -54,7 +55,7 @@ def run_sweeps(
                 draw_latent(rng, data, parameters, latents, work.rows, r, 0.0)
             continue
         draw_coefficients(
-            rng, design, data, parameters, residual, work, moves.switch_groups, moves.rebound
+            rng, design, data, parameters, residual, work, moves.switch_groups, moves.overrelaxation
         )
         rows_on = collect_slab(parameters, scatter)
         draw_sparsity(rng, prior, parameters, data.group_start, rows_on)
@@ -65,21 +66,25 @@ def run_sweeps(
         for r in range(q):
             lift_latent(data, parameters, latents, work.rows, r)
             if data.family[r] == NORMAL:
-                trade_noise(rng, prior, parameters, work, rows_on, r)
-            draw_latent(rng, data, parameters, latents, work.rows, r, moves.rebound)
+                interweave_noise(rng, prior, parameters, work, rows_on, r)
+            draw_latent(rng, data, parameters, latents, work.rows, r, moves.overrelaxation)
             if data.family[r] == NORMAL:
                 draw_noise_variance(rng, data, prior, parameters, latents, r)
                 if data.scaled_noise:
                     draw_noise_scales(rng, data, prior, parameters, latents, work.rows, r)
                     pool_noise_scales(rng, prior, parameters, residual, scatter, rows_on, r)
                 continue
-            shears = _times(rng, moves.shears[r])
-            if shears:
-                shear_residual(rng, data, prior, parameters, latents, scatter, rows_on, r, shears)
-            for _ in range(_times(rng, moves.transports[r])):
-                accepted = transport(rng, model, state, rows_on, r, moves.strides[r])
+            residual_maps = _times(rng, moves.residual_maps[r])
+            if residual_maps:
+                map_residual(
+                    rng, data, prior, parameters, latents, scatter, rows_on, r, residual_maps
+                )
+            for _ in range(_times(rng, moves.variance_moves[r])):
+                accepted = move_latent_variance(rng, model, state, rows_on, r, moves.step_sizes[r])
                 if moves.tune:
-                    moves.strides[r] = min(moves.strides[r] * (1.09 if accepted else 0.95), 3.0)
+                    moves.step_sizes[r] = min(
+                        moves.step_sizes[r] * (1.09 if accepted else 0.95), 3.0
+                    )
         # These change B, and so come after everything that reads `scatter`.
         for r in range(q):
             shifts = _times(rng, moves.shifts[r])

@@ -44,9 +44,9 @@ def point_out(
     """`query` has `per_row` rows in a row for each one of `frame`."""
     schema, profile = model.schema, model.design.profile
     rows, kinds = query.rows.take(slice(None, None, per_row)), np.array(labels(frame["kind"]))
-    if strangers := kinds[query.kind[::per_row] == NEW].tolist():
-        hint = _hint(strangers, model.kinds)
-        _warn(f"the log has no task of kind {_listed(strangers)}, so {_WIDER}{hint}")
+    if unknown := kinds[query.kind[::per_row] == NEW].tolist():
+        hint = _hint(unknown, model.kinds)
+        _warn(f"the log has no task of kind {_listed(unknown)}, so {_WIDER}{hint}")
     scored = scores.nodes if scores else ()
     new = [node for node in query.nodes if node not in model.nodes]
     if blind := [node for node in new if node not in scored]:
@@ -90,10 +90,10 @@ def point_out(
             )
 
 
-def _hint(strangers: Iterable[str], known: Iterable[str]) -> str:
+def _hint(unknown: Iterable[str], known: Iterable[str]) -> str:
     """Name a known one that differs only in letter case or punctuation."""
     spellings = {key(name): name for name in known}
-    alike = [spellings[key(name)] for name in strangers if key(name) in spellings]
+    alike = [spellings[key(name)] for name in unknown if key(name) in spellings]
     return f"; did you mean {_listed(alike)}?" if alike else ""
 
 

@@ -137,8 +137,8 @@ def _r_hat(family: str, means: Floats, noise_sd: Floats) -> float:
         means = 2 * np.exp(means / 2)  # on this scale a count's noise is 1
     else:
         means = special.expit(means) * _HARMLESS / _HARMLESS_CHANCE
-    means = means.transpose(1, 0, 2).reshape(_CHAINS, means.shape[1] // _CHAINS, -1).astype(float)
-    r_hat, ess = r_hat_and_ess(means)
+    means = means.transpose(1, 0, 2).reshape(_CHAINS, means.shape[1] // _CHAINS, -1)
+    r_hat, ess = r_hat_and_ess(np.asarray(means, np.float64))
     failed = (r_hat > LARGEST_R_HAT) | (ess < LEAST_ESS)
     return float(r_hat[failed & (means.std(axis=(0, 1)) > _HARMLESS * np.sqrt(ess))].max(initial=0))
 

@@ -134,18 +134,18 @@ def _rounded_up(value: float, digits: int) -> str:
 
 
 def unseen_needed(goal: Goal) -> int:
-    return draws_needed(min([goal.risk, *(limit.risk for limit in goal.limits)]), goal.doubt)
+    return draws_needed(min([goal.risk, *(limit.risk for limit in goal.limits)]), goal.alpha)
 
 
 def certify(goal: Goal, outcome: Evaluation, unseen: Ints, certain: bool) -> Certificate:
     """The promise is the order statistic that bounds the quantile at the stated confidence."""
     rows = np.arange(1) if certain else unseen
-    above = 0 if certain else most_events(len(rows), goal.risk, goal.doubt)
+    above = 0 if certain else most_events(len(rows), goal.risk, goal.alpha)
     promised = None if above < 0 else float(np.sort(outcome.makespan[rows])[-1 - above])
 
     def check(limit: Limit) -> Check:
         events = int(np.count_nonzero(limit.events(outcome)[rows]))
-        upper = float(events) if certain else upper_limit(events, len(rows), goal.doubt)
+        upper = float(events) if certain else upper_limit(events, len(rows), goal.alpha)
         holds = upper <= limit.risk * (1 + 1e-12)
         return Check(limit.name, limit.risk, events, upper, holds, limit.deadline_s)
 

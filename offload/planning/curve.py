@@ -52,7 +52,7 @@ def risk_curve(
     halves = split(
         problem, goals, draws, budget.seed, None if time_limit is None else time_limit / len(goals)
     )
-    goals = [halves.aimed(goal) for goal in goals]
+    goals = [halves.with_targets(goal) for goal in goals]
     budget = prepared(halves.seen, method, goals[0], budget)
     budget = budget.shifted(-len(goals) * halves.closing_s)
 

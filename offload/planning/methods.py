@@ -62,7 +62,7 @@ def find_plan(
 
     head_start = budget.share(_SEARCH_SHARES[str(method)])
     layout = search(problem, goal, estimates, head_start, floor.value, start)
-    grade, value = goal.standing(evaluate_layout(problem, layout))
+    grade, value = goal.rank(evaluate_layout(problem, layout))
     if floor.infeasible or (grade == 0 and value <= floor.value * (1 + ROUNDING)):
         return layout, floor
     budget = budget.after(lambda: import_module("offload.solvers.exact.proof"))

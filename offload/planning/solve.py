@@ -63,6 +63,6 @@ def solve(
     )
     warm = None if warm_start is None else as_plan(warm_start)
     halves = split(problem, [goal], draws, budget.seed, time_limit)
-    goal = halves.aimed(goal)
+    goal = halves.with_targets(goal)
     budget = prepared(halves.seen, method, goal, budget).shifted(-halves.closing_s)
     return conclude(halves, goal, *find_plan(halves.seen, method, goal, budget, warm))

@@ -34,8 +34,8 @@ class Split:
     own: Ints  # rows of `whole`
     unseen: Ints
 
-    def aimed(self, goal: Goal) -> Goal:
-        return goal.aimed(self.seen, len(self.unseen))
+    def with_targets(self, goal: Goal) -> Goal:
+        return goal.with_targets(self.seen, len(self.unseen))
 
     @property
     def closing_s(self) -> float:
@@ -50,7 +50,7 @@ def split(
 ) -> Split:
     """About half each, but enough unseen draws for as many of the goals' claims as can be."""
     needs = {unseen_needed(goal) for goal in goals}
-    needs |= {draws_needed(goal.risk, goal.doubt) for goal in goals}
+    needs |= {draws_needed(goal.risk, goal.alpha) for goal in goals}
     cells = max(1, len(problem.tasks) * len(problem.nodes))
     affordable = math.inf
     if time_limit is not None:

@@ -63,14 +63,14 @@ def bound(problem: Problem, goal: Goal, estimates: Estimates) -> Bound:
             return 0.0
         return _on_average(problem, estimates, tolerated(spared_risk, len(draws)))
 
-    def hopeless(limit: Limit) -> bool:
+    def unreachable(limit: Limit) -> bool:
         if limit.deadline_s is None or (limit.tasks is not None and shrinks):
             return False
         if np.count_nonzero(limit.events(floor)) > tolerated(limit.risk, len(draws)):
             return True
         return limit.tasks is None and on_average(limit.risk) > limit.deadline_s * (1 + ROUNDING)
 
-    infeasible = any(map(hopeless, goal.limits))
+    infeasible = any(map(unreachable, goal.limits))
     if goal.objective == "energy":
         if shrinks:
             floor = _scenario_bounds(problem, weights, np.where(shrink < 1, 0.0, 1.0))
@@ -158,9 +158,9 @@ def _sharpened(problem: Problem, seconds: Floats, floor: Evaluation) -> float:
     heads = np.maximum(np.maximum(structure.input_s, free), heads[:, np.newaxis])
     tails = optimistic_costs(structure, seconds)
     best = max(floor.makespan[0], (heads + seconds + tails).min(axis=1).max())
-    captive = structure.allowed & (structure.allowed.sum(axis=1) == 1)[:, np.newaxis]
-    for node in np.flatnonzero(captive.any(axis=0)):
-        head, work, tail = (part[captive[:, node], node] for part in (heads, seconds, tails))
+    pinned = structure.allowed & (structure.allowed.sum(axis=1) == 1)[:, np.newaxis]
+    for node in np.flatnonzero(pinned.any(axis=0)):
+        head, work, tail = (part[pinned[:, node], node] for part in (heads, seconds, tails))
         best = max(best, _one_node(head, work, tail), _one_node(tail, work, head))
     if in_whole_seconds(problem):
         return float(math.ceil(best * (1 - ROUNDING)))

@@ -36,11 +36,11 @@ def run_chains(
     starts: Sequence[Layout],
     budget: Budget,
     target: float,
-    meetings: Sequence[float] = (),
+    sync_points: Sequence[float] = (),
 ) -> Chain:
     """Work from the best of `starts` until the budget ends or a value reaches `target`.
 
-    At each of `meetings`, which are shares of the run, every chain goes on from the best plan.
+    At each of `sync_points`, which are shares of the run, every chain goes on from the best plan.
     The chain that holds the best plan is returned.
     """
     for start in starts:
@@ -53,7 +53,7 @@ def run_chains(
     runs = [_Run(chain, budget, len(chains), target, stop) for chain in chains]
     with ThreadPoolExecutor(min(budget.threads, len(chains))) as pool:
         try:
-            for until in (*meetings, 1.0):
+            for until in (*sync_points, 1.0):
                 if budget.threads == 1 or len(runs) == 1:
                     for run in runs:
                         run.work(until)

@@ -17,10 +17,10 @@ OBJECTIVES = ("quantile", "mean", "cvar", "energy")
 # Sums of the same seconds in another order differ by less than this share.
 ROUNDING = 1e-9
 
-# How many standard errors below the certificate's pass mark a solver aims.
+# How many standard errors below the certificate's pass mark a solver's target lies.
 _MARGIN = 1.3
-# A hazard that strikes each node independently flatters a plan this much more than a deadline does.
-_HAZARD_FLATTERY = 1.25
+# A hazard that strikes each node independently is overfitted this much more than a deadline is.
+_HAZARD_OPTIMISM = 1.25
 _MOST_CELLS = 2**20  # that are read to judge that independence
 
 
@@ -41,7 +41,7 @@ class Limit:
     risk: float
     deadline_s: float | None = None
     tasks: Ints | None = None  # None for the whole plan
-    aim: int = 0  # the bad draws that a solver lets itself have among its own
+    target: int = 0  # how many of its own draws a solver allows to be bad
 
     def finish(self, outcome: Evaluation) -> Floats:
         if self.tasks is None:
@@ -64,8 +64,8 @@ class Goal:
     held_out: bool = False  # whether the plan will be judged on draws that the solver lacks
 
     @property
-    def doubt(self) -> float:
-        """Each claim's share of 1 − confidence, so that all of a certificate's hold together."""
+    def alpha(self) -> float:
+        """Each claim's share of 1 − confidence (Bonferroni), so that all hold together."""
         return (1 - self.confidence) / (1 + len(self.limits)) / self.certificates
 
     def value(self, values: Floats) -> float:
@@ -82,32 +82,32 @@ class Goal:
         assert values is not None
         return self.value(values[rows])
 
-    def standing(self, outcome: Evaluation) -> tuple[int, float]:
-        """A grade and the value. Grade 0 is within every aim, 1 within the risks, 2 neither."""
+    def rank(self, outcome: Evaluation) -> tuple[int, float]:
+        """A grade and the value. Grade 0 is within every target, 1 within the risks, 2 neither."""
         grade = 0
         for limit in self.limits:
             events = int(np.count_nonzero(limit.events(outcome)))
-            if events > limit.aim:
+            if events > limit.target:
                 grade = max(grade, 1 + (events > tolerated(limit.risk, len(outcome.makespan))))
         return grade, self.value_of(outcome)
 
-    def aimed(self, seen: Problem, unseen: int) -> "Goal":
-        """With each limit's aim set: low enough that a plan at it should pass on unseen draws."""
+    def with_targets(self, seen: Problem, unseen: int) -> "Goal":
+        """With each limit's target so low that a plan at it should pass on unseen draws."""
         own, limits = len(seen.draws), []
         for limit in self.limits:
-            aim = tolerated(limit.risk, own)
-            passing = most_events(unseen, limit.risk, self.doubt)
+            target = tolerated(limit.risk, own)
+            passing = most_events(unseen, limit.risk, self.alpha)
             if passing >= 0:
                 rate = passing / unseen
                 error = math.sqrt(rate * (1 - rate) * (1 / own + 1 / unseen))
                 rate = max(0.0, rate - _MARGIN * error)
-                rate -= _flattery(seen, limit) * math.sqrt(rate * (1 - rate) / own)
-                aim = min(aim, max(0, math.floor(rate * own + 0.5)))
-            limits.append(replace(limit, aim=aim))
+                rate -= _optimism(seen, limit) * math.sqrt(rate * (1 - rate) / own)
+                target = min(target, max(0, math.floor(rate * own + 0.5)))
+            limits.append(replace(limit, target=target))
         return replace(self, limits=tuple(limits), held_out=unseen > 0)
 
 
-def _flattery(seen: Problem, limit: Limit) -> float:
+def _optimism(seen: Problem, limit: Limit) -> float:
     """By about how many standard errors a search understates how often a tight limit is broken.
 
     The more plans it has to choose from, the better one of them fits its own draws by chance.
@@ -116,7 +116,7 @@ def _flattery(seen: Problem, limit: Limit) -> float:
     if limit.deadline_s is not None or not errors:
         return errors
     margins = seen.draws.hazards[limit.name].margins
-    return errors * _HAZARD_FLATTERY * _independence(margins, limit.risk)
+    return errors * _HAZARD_OPTIMISM * _independence(margins, limit.risk)
 
 
 def _independence(margins: Floats, risk: float) -> float:

@@ -66,7 +66,7 @@ def heft(estimates: Estimates, padding: float = 0.0) -> Layout:
 
 
 def sheft(estimates: Estimates) -> Layout:
-    """HEFT on the mean plus one standard deviation."""
+    """Stochastic HEFT: HEFT on the mean plus one standard deviation."""
     return heft(estimates, padding=1.0)
 
 

@@ -8,7 +8,9 @@ from offload.problems.arrays import Ints
 
 # For kernels that only other kernels call. Inlining spares passing tuples of arrays, and as
 # they allocate nothing they need no reference counts.
-inner = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inner = kernel(
+    cache=False, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 Stream = NDArray[np.uint64]
 

@@ -23,7 +23,7 @@ from offload.solvers.chains import Chain, run_chains
 from offload.solvers.goal import ROUNDING, Goal
 from offload.solvers.heuristics import Estimates, estimate, heft
 from offload.solvers.starts import starting_plans
-from offload.solvers.tabu.chain import Breeder
+from offload.solvers.tabu.chain import Population
 from offload.solvers.tabu.state import new_shop
 
 # With so few tasks there are too few plans to overfit, so the objective is taken as it is.
@@ -35,7 +35,7 @@ _SHOP_FLEXIBILITY = 0.6
 # Below this effort one long chain beats two short ones.
 _EFFORT_FOR_TWO = 400_000
 
-_MEETINGS = (0.5, 0.75)
+_SYNC_POINTS = (0.5, 0.75)
 _STARTS_SHARE = 0.4
 
 
@@ -72,11 +72,11 @@ def search(
     plans += starts[: 1 if warm is None else 2]
     if len(plans) == 1:
         return plans[0]
-    standings = [goal.standing(evaluate_layout(problem, plan)) for plan in plans]
+    ranks = [goal.rank(evaluate_layout(problem, plan)) for plan in plans]
     # Among plans that miss a limit, the search's compromise stands.
-    if standings[0][0] and min(standings)[0] == standings[0][0]:
+    if ranks[0][0] and min(ranks)[0] == ranks[0][0]:
         return plans[0]
-    return plans[standings.index(min(standings))]
+    return plans[ranks.index(min(ranks))]
 
 
 def _improve(
@@ -95,20 +95,20 @@ def _improve(
     if not kinds.tabu:
         return _anneal(problem, goal, budget, floor, starts).best
     if not kinds.annealing:
-        return _breed(estimates, budget, floor, starts).best
+        return _evolve(estimates, budget, floor, starts).best
     if not _only_makespan(problem, goal):
         padded = replace(estimates, mean=estimates.mean + 0.5 * estimates.deviation)
-        starts.append(_breed(padded, budget.share(0.4), 0.0, starts).best)
+        starts.append(_evolve(padded, budget.share(0.4), 0.0, starts).best)
         return _anneal(problem, goal, budget.rest(0.6), floor, starts).best
 
     # Neither kind is the better on all graphs, so each has a trial and the winner goes on.
-    leader = bred = _breed(estimates, budget.share(0.2), floor, starts)
-    if bred.value > floor * (1 + ROUNDING) and budget.left_s():
+    leader = evolved = _evolve(estimates, budget.share(0.2), floor, starts)
+    if evolved.value > floor * (1 + ROUNDING) and budget.left_s():
         annealed = _anneal(problem, goal, budget.share(0.25), floor, starts)
-        if annealed.value < bred.value * (1 - 1e-6):
+        if annealed.value < evolved.value * (1 - 1e-6):
             leader = _anneal(problem, goal, budget.rest(0.55), floor, [annealed.best])
         else:
-            leader = _breed(estimates, budget.rest(0.55), floor, [annealed.best, bred.best])
+            leader = _evolve(estimates, budget.rest(0.55), floor, [annealed.best, evolved.best])
     return leader.best
 
 
@@ -147,13 +147,13 @@ def _anneal(
     data, rules = pack_blocks(problem, goal), pack_rules(problem, goal, exact)
     chains = [Annealer(problem.structure, data, rules, each) for each in _generators(budget)]
     target = floor * (1 + 1e-7) if exact or goal.objective != "quantile" else 0.0
-    return run_chains(chains, starts, budget, target, _MEETINGS)
+    return run_chains(chains, starts, budget, target, _SYNC_POINTS)
 
 
-def _breed(estimates: Estimates, budget: Budget, floor: float, starts: list[Layout]) -> Chain:
+def _evolve(estimates: Estimates, budget: Budget, floor: float, starts: list[Layout]) -> Chain:
     shop = new_shop(estimates)
-    chains = [Breeder(estimates, shop, generator) for generator in _generators(budget)]
-    return run_chains(chains, starts, budget, floor * (1 + ROUNDING), _MEETINGS)
+    chains = [Population(estimates, shop, generator) for generator in _generators(budget)]
+    return run_chains(chains, starts, budget, floor * (1 + ROUNDING), _SYNC_POINTS)
 
 
 def _generators(budget: Budget) -> list[np.random.Generator]:
@@ -189,4 +189,4 @@ def _load_annealing() -> None:
 @cache
 def _load_tabu() -> None:
     _, _, estimates = toy()
-    _breed(estimates, Budget.start(None, 1, 1, 0), 0.0, [heft(estimates)])
+    _evolve(estimates, Budget.start(None, 1, 1, 0), 0.0, [heft(estimates)])

@@ -23,13 +23,13 @@ from offload.solvers.prices import prices
 _PADDINGS = (1.0, 2.0, 0.0)
 
 # The charge for a second of a node's time, at an average price.
-_THRIFTS = (10.0, 3.0, 30.0, 1.0)
+_WORK_WEIGHTS = (10.0, 3.0, 30.0, 1.0)
 
 # The charge for using up all of a hazard's risk, in multiples of the total work.
-_CAUTIONS = (100.0, 3.0, 0.1)
+_HAZARD_WEIGHTS = (100.0, 3.0, 0.1)
 
 # The charge for an average task's energy, in shares of a node's work.
-_FRUGALITIES = (0.1, 0.4, 0.2, 0.8, 0.05, 1.6, 3.2, 100.0)
+_ENERGY_WEIGHTS = (0.1, 0.4, 0.2, 0.8, 0.05, 1.6, 3.2, 100.0)
 
 # Below this many tasks the search soon finds for itself what the further starts would give it.
 _MANY_TASKS = 64
@@ -102,14 +102,14 @@ def _charges(problem: Problem, goal: Goal, seconds: Floats) -> Iterator[Floats]:
     work_s = seconds.min(axis=1).sum()
     seconds_used = np.where(np.isfinite(seconds), seconds, 0.0)
     priced = seconds_used * (prices(seconds) * nodes)
-    tables = [thrift * priced for thrift in _THRIFTS]
+    tables = [work_weight * priced for work_weight in _WORK_WEIGHTS]
     if tasks < _MANY_TASKS:
         yield from tables
         return
     if goal.objective == "energy" and problem.power_w is not None:
         joules = seconds_used * (problem.power_w - problem.idle_w)
         typical = np.abs(joules[np.isfinite(seconds)]).mean() or 1.0
-        tables[1:] = [share * work_s / nodes / typical * joules for share in _FRUGALITIES]
+        tables[1:] = [share * work_s / nodes / typical * joules for share in _ENERGY_WEIGHTS]
     if not problem.hazards:
         yield from tables
         return
@@ -119,5 +119,5 @@ def _charges(problem: Problem, goal: Goal, seconds: Floats) -> Iterator[Floats]:
         if limit.deadline_s is None
     )
     for table in tables:
-        for caution in _CAUTIONS:
-            yield table + caution * work_s * exposure
+        for hazard_weight in _HAZARD_WEIGHTS:
+            yield table + hazard_weight * work_s * exposure

@@ -23,7 +23,7 @@ from bsmrmr.sampler.state import (
     blank_state,
     split,
 )
-from bsmrmr.sampler.steps.exchange import Twins
+from bsmrmr.sampler.steps.swaps import CollinearPair
 
 PRIOR = Hyperparameters(
     a1=2.0,
@@ -45,7 +45,7 @@ D = 0.1
 ROWS = 9
 GROUP_START = np.array([0, 3, 4, 5])
 # Within a group, between two groups of one, and between a larger group and another.
-TWINS = Twins(0, 1, 1.0), Twins(3, 4, -1.0), Twins(2, 3, 1.0)
+PAIRS = CollinearPair(0, 1, 1.0), CollinearPair(3, 4, -1.0), CollinearPair(2, 3, 1.0)
 LARGEST_LINK = 25.0
 
 
@@ -221,11 +221,11 @@ def z_scores(world, chains=600, rounds=3, sweeps=8, seed=0, fault=None, step=Non
     vectors, found = world.draw_prior(rng, chains), []
     planned = plan_schedule(world.model)
     schedule = planned._replace(
-        moves=planned.moves._replace(rebound=0.85),
+        moves=planned.moves._replace(overrelaxation=0.85),
         block_every=sweeps,
         batch=sweeps,
         flag_draws=1.0 * (world.family == FLAG),
-        twins=TWINS,
+        collinear=PAIRS,
     )
     for _ in range(rounds):
         residual, link, y = world.draw_data(rng, vectors)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from bsmrmr.sampler.state import COUNT, EDGE_DENSITY, FLAG, NORMAL
-from bsmrmr.sampler.steps import flags
-from bsmrmr.sampler.steps.exchange import exchange
-from tests.bsmrmr.joint_distribution import PRIOR, TWINS, Extensions, World, z_scores
+from bsmrmr.sampler.steps import flag_variance
+from bsmrmr.sampler.steps.swaps import swap_predictors
+from tests.bsmrmr.joint_distribution import PAIRS, PRIOR, Extensions, World, z_scores
 
 FAMILIES = [NORMAL, COUNT, FLAG]
 # Of 170 standard normal scores, one passes this about once in 300 runs.
@@ -31,8 +31,8 @@ def test_the_sampler_keeps_the_joint_distribution(families, extensions):
 
 
 def occasional_steps(rng, model, state):
-    flags.draw_flag_variance(rng, model, state, 2)
-    exchange(rng, model, state, TWINS[rng.integers(len(TWINS))])
+    flag_variance.draw_flag_variance(rng, model, state, 2)
+    swap_predictors(rng, model, state, PAIRS[rng.integers(len(PAIRS))])
 
 
 def test_the_occasional_steps_keep_it_on_their_own():
@@ -42,8 +42,10 @@ def test_the_occasional_steps_keep_it_on_their_own():
 
 
 def test_a_flags_variance_without_its_jacobian_fails(monkeypatch):
-    right = flags.Marginal.log_density
-    monkeypatch.setattr(flags.Marginal, "log_density", lambda self, jump: right(self, jump) - jump)
+    right = flag_variance.Marginal.log_density
+    monkeypatch.setattr(
+        flag_variance.Marginal, "log_density", lambda self, jump: right(self, jump) - jump
+    )
     world = World(FAMILIES, Extensions())
     assert worst(z_scores(world, chains=400, rounds=1, sweeps=3, step=occasional_steps))[0] > LIMIT
 

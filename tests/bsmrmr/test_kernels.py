@@ -110,3 +110,38 @@ def test_compiling_says_so_once_and_needs_no_cache_directory(tmp_path):
     )
     assert done.stdout == "4 1.0\n"
     assert done.stderr.count("Compiling a kernel") == 1
+
+
+@pytest.fixture
+def scaled(tmp_path):
+    """Runs a cached kernel that calls into a second file, which reads a constant of a third."""
+    package = tmp_path / "kernels"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    (package / "factor.py").write_text("FACTOR = 2\n")
+    header = "from bsmrmr.compiling import kernel\nfrom kernels.{} import {}\n@kernel()\n"
+    (package / "inner.py").write_text(
+        header.format("factor", "FACTOR") + "def scale(x):\n    return FACTOR * x\n"
+    )
+    (package / "outer.py").write_text(
+        header.format("inner", "scale") + "def call(x):\n    return scale(x)\n"
+    )
+    code = "from kernels.outer import call; print(call(1), len(call.stats.cache_hits))"
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    return lambda: subprocess.check_output(
+        [sys.executable, "-Bc", code], cwd=tmp_path, env=env, text=True
+    ).split()
+
+
+def test_a_cached_kernel_follows_an_edit_to_what_it_inlines(scaled, tmp_path):
+    assert [scaled(), scaled()] == [["2", "0"], ["2", "1"]]
+    (tmp_path / "kernels" / "factor.py").write_text("FACTOR = 3\n")
+    assert scaled() == ["3", "0"]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_rebuilt(scaled, tmp_path, suffix):
+    scaled()
+    for path in tmp_path.rglob(f"*.{suffix}"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert [scaled(), scaled()] == [["2", "0"], ["2", "1"]]

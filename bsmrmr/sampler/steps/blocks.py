@@ -126,18 +126,18 @@ def inverse_link(family: int, link: Floats) -> Floats:
     return mean
 
 
-def _trajectory(rng: np.random.Generator, block: _Block, stride: float) -> tuple[Floats, float]:
+def _trajectory(rng: np.random.Generator, block: _Block, step_size: float) -> tuple[Floats, float]:
     """Follow about a quarter of an orbit; give the change and the chance of accepting it."""
-    leapfrogs = min(math.ceil(1.4 / stride), _MOST_LEAPFROGS)
-    stride *= rng.uniform(0.6, 1.2)
+    leapfrogs = min(math.ceil(1.4 / step_size), _MOST_LEAPFROGS)
+    step_size *= rng.uniform(0.6, 1.2)
     change, fitted = np.zeros(len(block.columns)), np.zeros(len(block.y))
     momentum = block.momentum(rng)
     before = block.log_density(change, fitted) - 0.5 * momentum @ block.solve(momentum)
     for leapfrog in range(leapfrogs):
-        momentum += (stride if leapfrog else 0.5 * stride) * block.gradient(change, fitted)
-        change += stride * block.solve(momentum)
+        momentum += (step_size if leapfrog else 0.5 * step_size) * block.gradient(change, fitted)
+        change += step_size * block.solve(momentum)
         fitted = block.fitted(change)
-    momentum += 0.5 * stride * block.gradient(change, fitted)
+    momentum += 0.5 * step_size * block.gradient(change, fitted)
     gain = block.log_density(change, fitted) - 0.5 * momentum @ block.solve(momentum) - before
     return change, math.exp(min(float(gain), 0.0)) if math.isfinite(gain) else 0.0
 
@@ -155,8 +155,8 @@ def _stretch_levels(
         return float(prior + block.log_rows((factor - 1.0) * fitted))
 
     factor, current = 1.0, log_density(1.0)
-    for stride in _LEVEL_STRIDES:
-        new = factor * math.exp(stride * rng.standard_normal())
+    for step_size in _LEVEL_STRIDES:
+        new = factor * math.exp(step_size * rng.standard_normal())
         proposed = log_density(new)
         if proposed - current > -rng.exponential():
             factor, current = new, proposed
@@ -166,9 +166,9 @@ def _stretch_levels(
 
 
 def draw_block(
-    rng: np.random.Generator, model: Model, state: State, r: int, stride: float
+    rng: np.random.Generator, model: Model, state: State, r: int, step_size: float
 ) -> float:
-    """Update response r with leapfrog steps of about `stride`; return the chance of acceptance."""
+    """Update response r with leapfrog steps of about `step_size`; give the chance of acceptance."""
     block = _Block(model, state, r)
     if len(block.columns) > block.fixed:
         _stretch_levels(rng, block, model, state, r)
@@ -182,7 +182,7 @@ def draw_block(
         change, chance = block.solve(gradient + block.momentum(rng)), 1.0
     else:
         with np.errstate(over="ignore", invalid="ignore"):
-            change, chance = _trajectory(rng, block, stride)
+            change, chance = _trajectory(rng, block, step_size)
     if rng.random() < chance:
         block.move(state, r, change, block.fitted(change))
     return chance

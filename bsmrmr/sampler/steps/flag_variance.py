@@ -1,8 +1,8 @@
 """A flag's own variance with its ξ and the edges integrated out, for fits with many rows.
 
-It walks the same ridge as `transport`, whose steps shrink with √n. The logistic function is taken
-for a mixture of normal distribution functions, under which ξ can be integrated out and drawn again
-exactly. A last Metropolis–Hastings test corrects for the difference between the two functions.
+It makes the change that `latent_variance` does, whose steps shrink with √n. The logistic function
+is taken for a mixture of normal distribution functions, under which ξ can be integrated out and
+drawn again exactly. A last Metropolis–Hastings test corrects for the difference between the two.
 """
 
 import math

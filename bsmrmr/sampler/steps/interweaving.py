@@ -2,7 +2,7 @@
 
 Given ξ, the parameters are known as well as n normal rows would tell them, though a flag tells far
 less and a continuous response tells only Σᵣᵣ + σ². These moves carry ξ along with a parameter
-(interweaving, Yu and Meng 2011), or integrate it out.
+or integrate it out. That is the interweaving of Yu and Meng (2011), "To center or not to center".
 """
 
 import math
@@ -15,12 +15,12 @@ from bsmrmr.sampler.numerics import accept, clear, inner, normal
 from bsmrmr.sampler.state import Data, Hyperparameters, Latents, Parameters, Work
 from bsmrmr.sampler.steps.discrete import log_likelihood
 from bsmrmr.sampler.steps.precision import edge_precision
-from bsmrmr.sampler.steps.shear import apply_shear, precision_gain, slab_gain
+from bsmrmr.sampler.steps.residual_maps import apply_map, precision_gain, slab_gain
 from bsmrmr.sampler.vectors import add, assign, dot
 
 
 @inner
-def trade_noise(
+def interweave_noise(
     rng: np.random.Generator,
     prior: Hyperparameters,
     parameters: Parameters,
@@ -67,7 +67,7 @@ def _information(curvature: Floats, direction: Floats) -> float:
 
 
 @inner
-def _stride(rng: np.random.Generator, information: float) -> float:
+def _step(rng: np.random.Generator, information: float) -> float:
     """A symmetric step of about two standard deviations: tiny steps would waste a likelihood."""
     u = 2.0 * rng.random() - 1.0
     return (math.copysign(1.4, u) + 1.4 * u) / math.sqrt(information)
@@ -80,7 +80,7 @@ def _stretch(rng: np.random.Generator, rows: int) -> float:
 
 
 @inner
-def shear_residual(
+def map_residual(
     rng: np.random.Generator,
     data: Data,
     prior: Hyperparameters,
@@ -109,14 +109,14 @@ def shear_residual(
                     information += precision[r, t] ** 2 * edge_precision(
                         prior, parameters.edges[s, t]
                     )
-            delta = _stride(rng, information)
+            delta = _step(rng, information)
         proposed = log_likelihood(family, y, seen, link, delta * scale, direction)
         gain = precision_gain(prior, precision, parameters.edges, r, s, delta)
         gain += slab_gain(precision, scatter, rows_on, r, s, delta)
         if accept(rng, gain + proposed - current):
             current = proposed
             add(link, delta * scale, direction)
-            apply_shear(precision, latents.residual, r, s, delta)
+            apply_map(precision, latents.residual, r, s, delta)
 
 
 @inner
@@ -149,7 +149,7 @@ def shift_coefficients(
         for run in range(design.first_run[j], design.first_run[j + 1]):
             start, stop, x = run_of(design, run)
             assign(direction[start:stop], data.link_scale[r], x)
-        delta = _stride(rng, _information(latents.curvature[r], direction) + stiffness)
+        delta = _step(rng, _information(latents.curvature[r], direction) + stiffness)
         proposed = log_likelihood(family, y, seen, link, delta, direction)
         if accept(rng, proposed - current - delta * (slope + 0.5 * stiffness * delta)):
             current = proposed

@@ -4,6 +4,9 @@ Write εᵣ = βᵀε₋ᵣ + u with u ~ N(0, 1/t), so that t = ωᵣᵣ. Given 
 though flags say almost nothing of it. This move changes t, keeps each link at the same quantile of
 its approximate conditional, and changes the mean so that the responses' distribution barely moves:
 a flag's whole regression is stretched, and a count's intercept is shifted.
+
+It is a Metropolis step in a partially non-centred parameterisation (Papaspiliopoulos, Roberts and
+Sköld, 2007, "A general framework for the parametrization of hierarchical models").
 """
 
 import math
@@ -64,17 +67,17 @@ def _propose_precision(
 
 
 @inner
-def transport(
-    rng: np.random.Generator, model: Model, state: State, rows_on: float, r: int, stride: float
+def move_latent_variance(
+    rng: np.random.Generator, model: Model, state: State, rows_on: float, r: int, step_size: float
 ) -> bool:
-    """Offer response r a step of about `stride` in log t."""
+    """Offer response r a step of about `step_size` in log t."""
     data, parameters, latents, work = model.data, state.parameters, state.latents, state.work
     family, y, seen, link = data.family[r], latents.y[r], data.seen[r], latents.link[r]
     rows, offset, scale, p = work.rows, model.offset[r], data.link_scale[r], len(parameters.tau)
     mean, centre, width = rows[MEAN], rows[CENTRE], rows[WIDTH]
     score, moved = rows[NEEDED], rows[CANDIDATE]
 
-    jump = stride * normal(rng)
+    jump = step_size * normal(rng)
     variance = scale * scale / parameters.precision[r, r]
     new_variance, stretch, shift = variance * math.exp(-jump), 1.0, 0.0
     if family == FLAG:

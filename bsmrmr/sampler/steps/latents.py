@@ -90,7 +90,7 @@ def draw_latent(
     latents: Latents,
     rows: Floats,
     r: int,
-    rebound: float,
+    overrelaxation: float,
 ) -> None:
     """After `lift_latent`, draw response r's ξ in every row and put it back in the residuals."""
     link, y, seen, mean, score = latents.link[r], latents.y[r], data.seen[r], rows[0], rows[1]
@@ -98,15 +98,17 @@ def draw_latent(
     if data.family[r] == NORMAL:
         pull, sd_seen, sd_missing = _given_observation(parameters, r)
         for level in range(len(data.level_start) - 1):
-            fresh = math.sqrt(1.0 - rebound * rebound) / parameters.noise_weight[level, r]
+            fresh = (
+                math.sqrt(1.0 - overrelaxation * overrelaxation) / parameters.noise_weight[level, r]
+            )
             for i in range(data.level_start[level], data.level_start[level + 1]):
-                score[i] = fresh * normal(rng) - rebound * score[i]
+                score[i] = fresh * normal(rng) - overrelaxation * score[i]
         for i in range(len(link)):
             sd = sd_missing + seen[i] * (sd_seen - sd_missing)
             link[i] = mean[i] + seen[i] * pull * (y[i] - mean[i]) + sd * score[i]
     else:
         variance = data.link_scale[r] ** 2 / parameters.precision[r, r]
-        draw_discrete(rng, data.family[r], link, variance, y, seen, rows, 1.0 - rebound)
+        draw_discrete(rng, data.family[r], link, variance, y, seen, rows, 1.0 - overrelaxation)
     _shift_residual(data, parameters.noise_weight, r, latents.residual[r], link, 1.0)
 
 

@@ -8,7 +8,7 @@ from bsmrmr.arrays import Floats
 from bsmrmr.sampler.numerics import accept, inner, normal
 from bsmrmr.sampler.state import Data, Hyperparameters, Latents, Parameters
 from bsmrmr.sampler.steps.latents import observation_errors
-from bsmrmr.sampler.steps.shear import apply_shear, precision_gain, slab_gain
+from bsmrmr.sampler.steps.residual_maps import apply_map, precision_gain, slab_gain
 from bsmrmr.sampler.vectors import assign, dot
 
 _TRIES = 3  # Random-walk steps are cheap once their sums are known.
@@ -128,7 +128,7 @@ def pool_noise_scales(
     gain += slab_gain(parameters.precision, scatter, rows_on, r, r, factor - 1.0)
     gain -= 2.0 * prior.noise_shape * jump + prior.noise_scale / noise * (1.0 / factor**2 - 1.0)
     if accept(rng, gain):
-        apply_shear(parameters.precision, residual, r, r, factor - 1.0)
+        apply_map(parameters.precision, residual, r, r, factor - 1.0)
         parameters.noise_variance[r] *= factor * factor
         for level in range(levels):
             weights[level, r] *= factor

@@ -41,7 +41,7 @@ def slab_gain(
 
 
 @inner
-def apply_shear(precision: Floats, residual: Floats, r: int, s: int, delta: float) -> None:
+def apply_map(precision: Floats, residual: Floats, r: int, s: int, delta: float) -> None:
     back = delta / (1.0 + delta) if r == s else delta
     add(precision[s], -back, precision[r])
     precision[s, s] -= back * precision[s, r]

@@ -31,7 +31,7 @@ class Regression(NamedTuple):
     matrices: Floats
     log_root_determinant: float  # ½ log |Ω|
     general: bool
-    rebound: float
+    overrelaxation: float
 
 
 class Row(NamedTuple):
@@ -100,7 +100,7 @@ def draw_value(
 ) -> None:
     """Put a draw of the collected row j at `tau` in VALUE. Its τ `was` another, or the same.
 
-    The row's standard score does not depend on τ, so the new one can rebound from the old.
+    The row's standard score does not depend on τ, so it can be over-relaxed.
     """
     value, score = fit.vectors[VALUE], fit.vectors[SCORE]
     if tau == 0.0:
@@ -109,16 +109,16 @@ def draw_value(
         assign(value, 1.0, score)
         _posterior_precision(fit, tau)
         # The score at another τ would cost a second factorisation.
-        rebound = fit.rebound if tau == was else 0.0
-        draw_gaussian(rng, fit.matrices[FACTOR], value, fit.coef[j], rebound)
+        overrelaxation = fit.overrelaxation if tau == was else 0.0
+        draw_gaussian(rng, fit.matrices[FACTOR], value, fit.coef[j], overrelaxation)
     else:
         before = was * was / (1.0 + was * was * row.size)
         variance = tau * tau / (1.0 + tau * tau * row.size)
-        rebound = fit.rebound if before > 0.0 else 0.0
-        back = rebound * math.sqrt(variance / max(before, 1e-300))
+        overrelaxation = fit.overrelaxation if before > 0.0 else 0.0
+        back = overrelaxation * math.sqrt(variance / max(before, 1e-300))
         assign(value, variance + back * before, score)
         add(value, -back, fit.coef[j])
-        fresh = math.sqrt(variance * (1.0 - rebound * rebound))
+        fresh = math.sqrt(variance * (1.0 - overrelaxation * overrelaxation))
         for r in range(len(value)):
             add(value, fresh * normal(rng), fit.root[r])
 
@@ -150,5 +150,5 @@ def draw_free_row(
             value[r] = dot(fit.precision[r], fit.vectors[SCORE])
             assign(matrix[r], row.size, fit.precision[r])
         matrix[r, r] += 1.0 / prior_sd[r] ** 2
-    draw_gaussian(rng, matrix, value, fit.coef[j], fit.rebound)
+    draw_gaussian(rng, matrix, value, fit.coef[j], fit.overrelaxation)
     set_row(design, fit, j)

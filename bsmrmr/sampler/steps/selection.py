@@ -134,7 +134,7 @@ def draw_coefficients(
     residual: Floats,
     work: Work,
     switch_groups: bool,
-    rebound: float,
+    overrelaxation: float,
 ) -> None:
     """Update every group, every row of a group that is on, and the intercepts."""
     tau, hyper, on = parameters.tau, parameters.hyper, parameters.group_on
@@ -148,7 +148,7 @@ def draw_coefficients(
         work.matrices,
         refresh_covariance(parameters.precision, work.matrices[0], work.root, work.covariance),
         data.scaled_noise,
-        rebound,
+        overrelaxation,
     )
     group_odds = math.log((1.0 - hyper[GROUP_SPARSITY]) / hyper[GROUP_SPARSITY])
     for g in range(len(on)):

@@ -27,10 +27,10 @@ _SIZES, _MEANS, _SDS = range(3)
 
 @dataclass(frozen=True)
 class Curves:
-    """`tables` is (kinds, 3, points): log sizes, the curve there, and the doubt in it.
+    """`tables` is (kinds, 3, points): log sizes, the curve there, and its standard deviation.
 
-    A curve averages 0 over its kind's records. The doubt is in the rise from the nearest size that
-    was seen. A new kind, which has the code -1, gets the average of all kinds.
+    A curve averages 0 over its kind's records. The deviation is of the rise from the nearest size
+    that was seen. A new kind, which has the code -1, gets the average of all kinds.
     """
 
     tables: Floats

@@ -188,9 +188,10 @@ def _complete(frame: pd.DataFrame, table: Table, node: str, options: LogOptions)
     trace = _names_no_node(table)
     for name, given in (("node", bool(options.nodes)), ("kind", options.kind is not None)):
         if given and name in frame and not trace:
+            option = f"`nodes={[node]!r}`" if name == "node" else f"`kind={options.kind!r}`"
             raise InputError(
                 f"{table.source}: it has a column for the {name}; "
-                f"drop --{name}, or ignore that column"
+                f"drop {option}, or ignore that column"
             )
     if options.nodes or (trace and "node" not in frame):
         frame["node"] = node

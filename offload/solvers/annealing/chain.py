@@ -8,7 +8,7 @@ from offload.plans.layout import Layout
 from offload.problems.structure import Structure
 from offload.solvers.annealing.packing import Blocks, Rules
 from offload.solvers.annealing.state import Score, new_candidate, new_changes, new_times
-from offload.solvers.annealing.walk import BASE_WEIGHT, Climate, Walker, walk
+from offload.solvers.annealing.walk import BASE_WEIGHT, Acceptance, ChainState, walk
 from offload.solvers.inner import new_stream
 
 _UNSCORED = Score(math.inf, 0.0, 0.0, 3)
@@ -28,7 +28,7 @@ class Annealer:
     ) -> None:
         tasks, nodes = structure.allowed.shape
         self._problem = (structure, data, rules)
-        self.walker = Walker(
+        self.state = ChainState(
             new_candidate(tasks, nodes),
             new_candidate(tasks, nodes),
             new_times(data, rules),
@@ -44,11 +44,11 @@ class Annealer:
 
     @property
     def best(self) -> Layout:
-        return Layout(*(array.copy() for array in self.walker.best))
+        return Layout(*(array.copy() for array in self.state.best))
 
     @property
     def rank(self) -> tuple[int, float]:
-        """The best plan's standing; lower is better."""
+        """The best plan's rank; lower is better."""
         best = self.scores[1]
         return best.grade, math.log(best.value + 1e-30) + BASE_WEIGHT * best.penalty
 
@@ -59,13 +59,13 @@ class Annealer:
 
     def adopt(self, layout: Layout) -> None:
         """Go on from `layout`, which becomes the best plan if it is."""
-        now, trial = self.walker.now, self.walker.trial
+        now, trial = self.state.now, self.state.trial
         trial.cells[:] = now.cells
         trial.order[:], trial.node[:] = layout
         trial.place[layout.order] = np.arange(len(layout.order))
         now.previous[:] = -2  # unlike any plan's, so that every task counts as changed
         if self.scores[1] is _UNSCORED:
-            self.walker.best.order[:], self.walker.best.node[:] = layout
+            self.state.best.order[:], self.state.best.node[:] = layout
         self._walk(0.0, 0)
 
     def advance(self, moves: int, progress: float, planned: float) -> None:
@@ -74,8 +74,8 @@ class Annealer:
         self._walk(self._temperature(progress, planned), moves)
 
     def _walk(self, temperature: float, moves: int) -> None:
-        climate = Climate(temperature, self._weight)
-        self.scores = walk(*self._problem, self.walker, climate, self.scores, moves)
+        acceptance = Acceptance(temperature, self._weight)
+        self.scores = walk(*self._problem, self.state, acceptance, self.scores, moves)
 
     def _temperature(self, progress: float, planned: float) -> float:
         """In shares of the objective. A short run starts cooler: it has no time to recover."""

@@ -38,7 +38,7 @@ class Rules(NamedTuple):
     draws: int
     skipped: float  # the objective is the mean of the draws ranked from `skipped`, worst first,
     counted: float  # down to `counted`
-    aims: Ints  # (limits,)
+    targets: Ints  # (limits,)
     tolerated: Ints  # (limits,)
     deadlines_s: Floats  # (deadlines,)
     first_member: Ints  # (deadlines + 1,): where each deadline's tasks begin in `members`
@@ -110,7 +110,7 @@ def pack_rules(problem: Problem, goal: Goal, exact: bool) -> Rules:
         draws,
         skipped,
         float(counted),
-        np.array([limit.aim for limit in goal.limits], np.int64),
+        np.array([limit.target for limit in goal.limits], np.int64),
         np.array([tolerated(limit.risk, draws) for limit in goal.limits], np.int64),
         np.array([limit.deadline_s for limit in deadlines], np.float64),
         np.cumsum([0, *map(len, members)]),

@@ -23,7 +23,7 @@ from offload.solvers.inner import inner
 _FURTHER_HITS = 0.25
 
 # A move is dropped when it is too bad even after allowing this many standard errors.
-_DOUBT = 1.0
+_STANDARD_ERRORS = 1.0
 
 _SINGLE_ROUNDING = 3e-7
 _HALVINGS = 60
@@ -67,20 +67,20 @@ def score(rules: Rules, times: Times, side: int) -> Score:
 
     penalty, grade = 0.0, 0
     hazards = len(times.hits)
-    for limit in range(len(rules.aims)):
+    for limit in range(len(rules.targets)):
         due = 0.0 if limit < hazards else rules.deadlines_s[limit - hazards]
         count, lanes = 0, repeat(0.0)
         for block in range(blocks):
             values = load(measures, (side, 1 + limit, block))
             count += count_above(values, due * (1 + _SINGLE_ROUNDING))
             lanes = lanes + values
-        excess = (count - rules.aims[limit]) / rules.draws
+        excess = (count - rules.targets[limit]) / rules.draws
         if excess > 0:
             grade = max(grade, 1 if count <= rules.tolerated[limit] else 2)
             if limit < hazards:
                 excess *= 1 + _FURTHER_HITS * (total(lanes) / count - 1)
             else:
-                finish = ranked(measures, side, 1 + limit, rules.aims[limit])
+                finish = ranked(measures, side, 1 + limit, rules.targets[limit])
                 excess = math.log(finish / max(due, 1e-30))
             penalty += excess
         times.excess[side, limit] = excess
@@ -101,9 +101,9 @@ def least_rise(
         sums, squares = sums + change, squares + change * change
         tail += count_above(new, now.edge) + count_above(old, now.edge)
     lanes = max(0.5 * tail, count * WIDTH * rules.counted / rules.draws)
-    rise: float = (total(sums) - _DOUBT * math.sqrt(total(squares))) / (lanes * now.value)
+    rise: float = (total(sums) - _STANDARD_ERRORS * math.sqrt(total(squares))) / (lanes * now.value)
 
-    for limit in range(len(rules.aims)):
+    for limit in range(len(rules.targets)):
         excess = times.excess[side ^ 1, limit]
         rise -= weight * max(excess, 0.0)
         if limit >= len(times.hits):
@@ -116,6 +116,6 @@ def least_rise(
             change = (minimum(new, 1.0) - minimum(old, 1.0)) * (1 - _FURTHER_HITS)
             change = change + (new - old) * _FURTHER_HITS
             sums, squares = sums + change, squares + change * change
-        growth = (total(sums) - _DOUBT * math.sqrt(total(squares))) / (count * WIDTH)
+        growth = (total(sums) - _STANDARD_ERRORS * math.sqrt(total(squares))) / (count * WIDTH)
         rise += weight * max(excess + growth, 0.0)
     return rise

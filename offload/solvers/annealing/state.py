@@ -33,7 +33,7 @@ class Times(NamedTuple):
     work: Floats  # (blocks, 2 × nodes, WIDTH)
     hits: Floats  # (hazards, blocks, 2 × nodes, WIDTH): how many of the node's tasks it befalls
     measures: Floats  # (2, 1 + limits, blocks, WIDTH)
-    excess: Floats  # (2, limits): how far each limit is above its aim; negative if below
+    excess: Floats  # (2, limits): how far each limit is above its target; negative if below
 
 
 class Changes(NamedTuple):
@@ -47,8 +47,8 @@ class Changes(NamedTuple):
 class Score(NamedTuple):
     value: float  # the objective
     edge: float  # the draws above this make up the objective's tail
-    penalty: float  # for the limits above their aims
-    grade: int  # 0 if all limits are within their aims, 1 if within their risks, else 2
+    penalty: float  # for the limits above their targets
+    grade: int  # 0 if all limits are within their targets, 1 if within their risks, else 2
 
 
 def new_candidate(tasks: int, nodes: int) -> Candidate:
@@ -66,8 +66,8 @@ def new_times(data: Blocks, rules: Rules) -> Times:
         zeros(blocks if data.has_work else 0, 2 * tasks),
         zeros(blocks, 2 * nodes),
         zeros(len(data.margins), blocks, 2 * nodes),
-        zeros(2, 1 + len(rules.aims), blocks),
-        np.zeros((2, len(rules.aims))),
+        zeros(2, 1 + len(rules.targets), blocks),
+        np.zeros((2, len(rules.targets))),
     )
 
 

@@ -1,7 +1,6 @@
 """A batch of annealing moves."""
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 from bsmrmr.compiling import kernel
@@ -24,7 +23,7 @@ _REFOCUS_EVERY = 32
 _ON_CRITICAL_PATH = 0.4
 
 
-class Walker(NamedTuple):
+class ChainState(NamedTuple):
     now: Candidate
     trial: Candidate
     times: Times
@@ -35,7 +34,7 @@ class Walker(NamedTuple):
     stream: Stream
 
 
-class Climate(NamedTuple):
+class Acceptance(NamedTuple):
     temperature: float
     weight: float  # of the penalty
 
@@ -45,21 +44,21 @@ def cost(result: Score, weight: float) -> float:
     return math.log(result.value + 1e-30) + weight * result.penalty
 
 
-@kernel(_nrt=False, sources=Path(__file__).parent)
+@kernel(_nrt=False)
 def walk(
     structure: Structure,
     data: Blocks,
     rules: Rules,
-    walker: Walker,
-    climate: Climate,
+    state: ChainState,
+    acceptance: Acceptance,
     scores: tuple[Score, Score],
     moves: int,
 ) -> tuple[Score, Score]:
     """Try `moves` moves; `scores` are the current plan's and the best's, before and after.
 
-    With no moves, the plan in `walker.trial` becomes the current one whatever its score.
+    With no moves, the plan in `state.trial` becomes the current one whatever its score.
     """
-    now, trial, stream = walker.now, walker.trial, walker.stream
+    now, trial, stream = state.now, state.trial, state.stream
     current, best = scores
     movable = len(now.order) - structure.started
     critical = first_block = 0
@@ -67,26 +66,31 @@ def walk(
         allowance = math.inf
         if moves:
             if move % _REFOCUS_EVERY == 0:
-                sort_by_time(structure, data, now, walker.times, walker.keys)
-                critical = find_critical(structure, now, walker.times, stream, walker.path)
+                sort_by_time(structure, data, now, state.times, state.keys)
+                critical = find_critical(structure, now, state.times, stream, state.path)
             if move % (8 * _REFOCUS_EVERY) == 0:
                 first_block = below(stream, max(1, rules.draws // data.real.shape[1]))
             copy_into(trial.cells, now.cells)
             if critical and uniform(stream) < _ON_CRITICAL_PATH:
-                task = walker.path[below(stream, critical)]
+                task = state.path[below(stream, critical)]
             else:
                 task = now.order[structure.started + below(stream, movable)]
             propose(structure, trial, task, stream)
-            allowance = -climate.temperature * math.log(1.0 - uniform(stream))
+            allowance = -acceptance.temperature * math.log(1.0 - uniform(stream))
         trial.side[0] ^= 1
-        if not _work_out(structure, data, rules, walker, current, climate, allowance, first_block):
+        if not _work_out(
+            structure, data, rules, state, current, acceptance, allowance, first_block
+        ):
             continue
-        result = score(rules, walker.times, trial.side[0])
+        result = score(rules, state.times, trial.side[0])
         if (result.grade, cost(result, BASE_WEIGHT)) < (best.grade, cost(best, BASE_WEIGHT)):
             best = result
-            copy_into(walker.best.order, trial.order)
-            copy_into(walker.best.node, trial.node)
-        if not moves or cost(result, climate.weight) - cost(current, climate.weight) <= allowance:
+            copy_into(state.best.order, trial.order)
+            copy_into(state.best.node, trial.node)
+        if (
+            not moves
+            or cost(result, acceptance.weight) - cost(current, acceptance.weight) <= allowance
+        ):
             current = result
             copy_into(now.cells, trial.cells)
     return current, best
@@ -97,18 +101,18 @@ def _work_out(
     structure: Structure,
     data: Blocks,
     rules: Rules,
-    walker: Walker,
+    state: ChainState,
     current: Score,
-    climate: Climate,
+    acceptance: Acceptance,
     allowance: float,
     first: int,
 ) -> bool:
     """Measure the trial plan in every block, unless it is unchanged or soon proves too bad."""
-    trial, times, changes = walker.trial, walker.times, walker.changes
-    retimed = find_retimed(structure, walker.now, trial, changes)
+    trial, times, changes = state.trial, state.times, state.changes
+    retimed = find_retimed(structure, state.now, trial, changes)
     if not retimed:
         return False
-    reworked = find_reworked(walker.now, trial, changes) if data.has_work else 0
+    reworked = find_reworked(state.now, trial, changes) if data.has_work else 0
     blocks = len(data.real)
     for done in range(1, blocks + 1):
         block = first + done - 1 - (blocks if first + done > blocks else 0)
@@ -116,7 +120,7 @@ def _work_out(
         retime(structure, data, trial, times, changes, retimed, block)
         measure(data, rules, trial, times, block)
         if rules.screens and done < blocks and done & (done - 1) == 0:
-            rise = least_rise(rules, times, trial.side[0], current, climate.weight, first, done)
+            rise = least_rise(rules, times, trial.side[0], current, acceptance.weight, first, done)
             if rise > allowance:
                 return False
     return True

@@ -30,25 +30,25 @@ def prove(
 ) -> tuple[Layout, Bound]:
     """The better of `start` and the model's plan, and the better of `floor` and its bound.
 
-    Like the search, it prefers a plan that keeps each limit to its aim. The bound has to hold for
-    every plan within the risks, so where the two differ the model is solved for each.
+    Like the search, it prefers a plan that keeps each limit to its target. The bound has to hold
+    for every plan within the risks, so where the two differ the model is solved for each.
     """
 
-    def standing(layout: Layout) -> tuple[int, float]:
-        return goal.standing(evaluate_layout(problem, layout))
+    def rank(layout: Layout) -> tuple[int, float]:
+        return goal.rank(evaluate_layout(problem, layout))
 
-    aims = [limit.aim for limit in goal.limits]
+    targets = [limit.target for limit in goal.limits]
     risked = [tolerated(limit.risk, len(problem.draws)) for limit in goal.limits]
     best, bound = start, -math.inf
-    rounds = [(0, aims, 0.5), (1, risked, 1.0)] if aims != risked else [(1, risked, 1.0)]
+    rounds = [(0, targets, 0.5), (1, risked, 1.0)] if targets != risked else [(1, risked, 1.0)]
     for worst_grade, events, share in rounds:
-        grade, value = standing(best)
+        grade, value = rank(best)
         known = (best, value) if grade <= worst_grade else None
         found, bound = optimise(problem, goal, events, budget.share(share), known)
-        if found is not None and (rank := standing(found)) < (grade, value) and rank[0] < 2:
+        if found is not None and (new := rank(found)) < (grade, value) and new[0] < 2:
             best = found
 
-    grade, value = standing(best)
+    grade, value = rank(best)
     if grade == 2:
         return best, Bound(floor.value, True) if bound == math.inf else floor.raised(bound)
     if bound > value * (1 + _TOLERANCE):

@@ -1,4 +1,7 @@
-"""A small population of plans, each the best of one tabu search from a blend of two others."""
+"""A small population of plans, each the best of one tabu search from a blend of two others.
+
+That is a memetic algorithm: crossover, with tabu search as the local search.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,12 +13,12 @@ from offload.problems.arrays import Ints
 from offload.solvers.heuristics import Estimates
 from offload.solvers.inner import new_stream
 from offload.solvers.ranks import by_ready_priority
-from offload.solvers.tabu.descent import Habits, Searcher, descend
+from offload.solvers.tabu.descent import TabuSettings, TabuState, descend
 from offload.solvers.tabu.state import Shop, new_memory, new_schedule
 
-# Each search draws its habits between these, since no one setting suits every problem.
-_LEAST = Habits(pair_tenure=3.0, node_tenure=2.0, thrift=0.1)
-_MOST = Habits(pair_tenure=9.0, node_tenure=12.0, thrift=1.2)
+# Each search draws its settings between these, since no one setting suits every problem.
+_LEAST = TabuSettings(pair_tenure=3.0, node_tenure=2.0, work_weight=0.1)
+_MOST = TabuSettings(pair_tenure=9.0, node_tenure=12.0, work_weight=1.2)
 
 # A search ends after this many steps a task without a better plan.
 _PATIENCE = 15
@@ -23,7 +26,7 @@ _PATIENCE = 15
 _MOST_MEMBERS = 30
 
 # Until this share of the run, a short population is filled up from random plans.
-_SOWING = 0.3
+_RANDOM_STARTS_SHARE = 0.3
 
 # Of two plans that differ in less than this share of their tasks, only the better stays.
 _ALIKE = 0.05
@@ -35,13 +38,13 @@ class _Member(NamedTuple):
     links: Ints  # (tasks,): a number for the task's node and the task before it
 
 
-class Breeder:
+class Population:
     batch = 256
 
     def __init__(self, estimates: Estimates, shop: Shop, generator: np.random.Generator) -> None:
         tasks = len(shop.seconds)
         self._structure, self._shop, self._generator = estimates.structure, shop, generator
-        self.searcher = Searcher(
+        self.state = TabuState(
             new_schedule(shop),
             new_memory(shop),
             Layout(np.zeros(tasks, np.int64), np.zeros(tasks, np.int64)),
@@ -53,7 +56,7 @@ class Breeder:
             new_stream(generator),
         )
         self._members: list[_Member] = []
-        self._habits = _LEAST
+        self._settings = _LEAST
         self._step = self._improved_at = 0
 
     @property
@@ -66,7 +69,7 @@ class Breeder:
 
     @property
     def value(self) -> float:
-        return min([float(self.searcher.record[0]), *(m.record[0] for m in self._members[:1])])
+        return min([float(self.state.record[0]), *(m.record[0] for m in self._members[:1])])
 
     def adopt(self, layout: Layout) -> None:
         if self._step:
@@ -74,35 +77,35 @@ class Breeder:
         self._begin(layout)
 
     def advance(self, moves: int, progress: float, planned: float) -> None:
-        before = self.searcher.record[0]
-        descend(self._shop, self.searcher, self._habits, self._step, moves)
+        before = self.state.record[0]
+        descend(self._shop, self.state, self._settings, self._step, moves)
         self._step += moves
-        if self.searcher.record[0] < before:
+        if self.state.record[0] < before:
             self._improved_at = self._step
         patience = _PATIENCE * len(self._shop.seconds)
         if self._step - self._improved_at >= patience:
             # A longer run affords more members, and they thin out so that it ends on the best.
             size = min(_MOST_MEMBERS, 1.2 * math.sqrt(planned / patience)) * (1 - 0.7 * progress)
             self._admit(self._current(), max(2, round(size)))
-            wanted = max(2, round(size)) if progress < _SOWING else 2
+            wanted = max(2, round(size)) if progress < _RANDOM_STARTS_SHARE else 2
             self._begin(self._offspring(fresh=len(self._members) < wanted))
 
     def _current(self) -> _Member:
-        makespan, work = self.searcher.record.tolist()
-        order, node = (part.copy() for part in self.searcher.best)
+        makespan, work = self.state.record.tolist()
+        order, node = (part.copy() for part in self.state.best)
         by_node = order[np.argsort(node[order], kind="stable")]
         links = node * len(node)
         links[by_node] += np.roll(by_node, 1)
         return _Member((makespan, work), Layout(order, node), links)
 
     def _begin(self, layout: Layout) -> None:
-        plan = self.searcher.plan
+        plan = self.state.plan
         plan.order[:], plan.node[:] = layout
-        habits = np.exp(self._generator.uniform(np.log(_LEAST), np.log(_MOST)))
-        self._habits = Habits(*habits.tolist())
+        settings = np.exp(self._generator.uniform(np.log(_LEAST), np.log(_MOST)))
+        self._settings = TabuSettings(*settings.tolist())
         # Skipping ahead lifts every ban of the last search.
         self._step = self._improved_at = self._step + 1000
-        descend(self._shop, self.searcher, self._habits, self._step, 0)
+        descend(self._shop, self.state, self._settings, self._step, 0)
 
     def _admit(self, new: _Member, size: int) -> None:
         kept = [new]

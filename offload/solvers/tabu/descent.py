@@ -1,13 +1,12 @@
 """A batch of tabu steps. Each makes the most promising move on one critical path."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 from bsmrmr.compiling import kernel
 from offload.plans.layout import Layout
 from offload.problems.arrays import Flags, Floats, Ints
 from offload.solvers.inner import Stream, below, inner, uniform
-from offload.solvers.tabu.moves import Ballot, offer_earlier, offer_later, offer_other_nodes
+from offload.solvers.tabu.moves import BestMove, offer_earlier, offer_later, offer_other_nodes
 from offload.solvers.tabu.state import PAIR_SLOTS, Indices, Memory, Schedule, Shop
 from offload.solvers.tabu.timing import lay_out, relocate
 
@@ -15,7 +14,7 @@ from offload.solvers.tabu.timing import lay_out, relocate
 _MOST_TRIED = 100
 
 
-class Searcher(NamedTuple):
+class TabuState(NamedTuple):
     plan: Schedule
     memory: Memory
     best: Layout
@@ -27,16 +26,16 @@ class Searcher(NamedTuple):
     stream: Stream
 
 
-class Habits(NamedTuple):
+class TabuSettings(NamedTuple):
     pair_tenure: float  # the least number of steps for which a move along a node is not undone
     node_tenure: float  # the same for a move to another node
-    thrift: float  # the cost of a second of added work
+    work_weight: float  # the cost of a second of added work
 
 
-@kernel(_nrt=False, sources=Path(__file__).parent)
-def descend(shop: Shop, searcher: Searcher, habits: Habits, first: int, steps: int) -> None:
+@kernel(_nrt=False)
+def descend(shop: Shop, state: TabuState, settings: TabuSettings, first: int, steps: int) -> None:
     """Make steps numbered from `first`. With none, begin anew from the plan's order and nodes."""
-    plan, record = searcher.plan, searcher.record
+    plan, record = state.plan, state.record
     if not steps:
         lay_out(shop, plan)
         record[0] = record[1] = 1e300
@@ -44,24 +43,24 @@ def descend(shop: Shop, searcher: Searcher, habits: Habits, first: int, steps: i
     for seconds in plan.seconds:
         work += seconds
     for step in range(first, first + steps + 1):
-        last = _last_to_end(plan, searcher.stream)
+        last = _last_to_end(plan, state.stream)
         if (plan.finish[last], work) < (record[0], record[1] * (1 - 1e-12)):
             record[0], record[1] = plan.finish[last], work
             for task in range(len(plan.order)):
-                searcher.best.order[task] = plan.order[task]
-                searcher.best.node[task] = plan.node[task]
+                state.best.order[task] = plan.order[task]
+                state.best.node[task] = plan.node[task]
         if step == first + steps:
             break
-        ballot = Ballot(
-            searcher.move, searcher.cost, step, record[0], habits.thrift, searcher.stream
+        best_move = BestMove(
+            state.move, state.cost, step, record[0], settings.work_weight, state.stream
         )
-        length = _trace_path(shop, plan, last, searcher.path, searcher.stream)
-        _collect(shop, searcher, length, ballot)
-        if ballot.move[3]:
-            task, node, index = ballot.move[0], ballot.move[1], ballot.move[2]
-            _forbid_undoing(searcher, habits, step)
+        length = _trace_path(shop, plan, last, state.path, state.stream)
+        _collect(shop, state, length, best_move)
+        if best_move.move[3]:
+            task, node, index = best_move.move[0], best_move.move[1], best_move.move[2]
+            _forbid_undoing(state, settings, step)
             work += shop.seconds[task, node] - plan.seconds[task]
-            relocate(shop, plan, task, node, index, searcher.marks, searcher.path)
+            relocate(shop, plan, task, node, index, state.marks, state.path)
 
 
 @inner
@@ -97,9 +96,9 @@ def _trace_path(shop: Shop, plan: Schedule, task: int, path: Indices, stream: St
 
 
 @inner
-def _collect(shop: Shop, searcher: Searcher, length: int, ballot: Ballot) -> None:
-    plan, path, memory = searcher.plan, searcher.path, searcher.memory
-    ballot.move[3], ballot.cost[0] = 0, 1e300
+def _collect(shop: Shop, state: TabuState, length: int, best_move: BestMove) -> None:
+    plan, path, memory = state.plan, state.path, state.memory
+    best_move.move[3], best_move.cost[0] = 0, 1e300
     high = 0
     while high < length:
         low = high
@@ -107,24 +106,24 @@ def _collect(shop: Shop, searcher: Searcher, length: int, ballot: Ballot) -> Non
             low += 1
         block = (plan.rank[path[low]], plan.rank[path[high]])
         for task in path[high : low + 1]:
-            if length > _MOST_TRIED and uniform(ballot.stream) * length > _MOST_TRIED:
+            if length > _MOST_TRIED and uniform(best_move.stream) * length > _MOST_TRIED:
                 continue
             if low > high:
-                offer_later(shop, plan, memory, task, block, ballot)
-                offer_earlier(shop, plan, memory, task, block, ballot)
-            offer_other_nodes(shop, plan, memory, task, ballot)
+                offer_later(shop, plan, memory, task, block, best_move)
+                offer_earlier(shop, plan, memory, task, block, best_move)
+            offer_other_nodes(shop, plan, memory, task, best_move)
         high = low + 1
 
 
 @inner
-def _forbid_undoing(searcher: Searcher, habits: Habits, step: int) -> None:
-    plan, memory = searcher.plan, searcher.memory
-    task, node, index = searcher.move[0], searcher.move[1], searcher.move[2]
-    stretch = 1 + uniform(searcher.stream)
+def _forbid_undoing(state: TabuState, settings: TabuSettings, step: int) -> None:
+    plan, memory = state.plan, state.memory
+    task, node, index = state.move[0], state.move[1], state.move[2]
+    stretch = 1 + uniform(state.stream)
     if node != plan.node[task]:
-        memory.nodes[task, plan.node[task]] = step + 1 + int(habits.node_tenure * stretch)
+        memory.nodes[task, plan.node[task]] = step + 1 + int(settings.node_tenure * stretch)
         return
-    home, until = plan.rank[task], step + 1 + int(habits.pair_tenure * stretch)
+    home, until = plan.rank[task], step + 1 + int(settings.pair_tenure * stretch)
     for other in plan.sequence[node, home + 1 : index + 1]:
         memory.pairs[task % PAIR_SLOTS, other % PAIR_SLOTS] = until
     for other in plan.sequence[node, index:home]:

@@ -18,28 +18,28 @@ _REACH = 40
 _FORBIDDEN = 4.0
 
 
-class Ballot(NamedTuple):
+class BestMove(NamedTuple):
     """The best move so far in one step."""
 
     move: Ints  # the task, its node, its index there, and how many moves were as good
     cost: Floats  # (1,)
     step: int
     record: float  # a move that promises less than this is never forbidden
-    thrift: float  # the cost of a second of added work
+    work_weight: float  # the cost of a second of added work
     stream: Stream
 
 
 @inner
 def offer_other_nodes(
-    shop: Shop, plan: Schedule, memory: Memory, task: int, ballot: Ballot
+    shop: Shop, plan: Schedule, memory: Memory, task: int, best_move: BestMove
 ) -> None:
     for node in shop.options[shop.first_option[task] : shop.first_option[task + 1]]:
         if node == plan.node[task]:
             continue
         ready, after = _ends_on(shop, plan, task, node)
         seconds = shop.seconds[task, node]
-        extra = ballot.thrift * (seconds - plan.seconds[task])
-        if ready + seconds + after + extra > ballot.cost[0]:
+        extra = best_move.work_weight * (seconds - plan.seconds[task])
+        if ready + seconds + after + extra > best_move.cost[0]:
             continue
         low, high = _openings(plan, task, node, ready, after)
         low, high = max(low, shop.held[node]), max(high, shop.held[node])
@@ -52,13 +52,18 @@ def offer_other_nodes(
                 least, best = path, index
             start = max(ready, plan.finish[other])
         # The path through the task says too little of the others to lift a ban.
-        forbidden = memory.nodes[task, node] > ballot.step
-        _offer(ballot, (task, node, best), least + extra, forbidden)
+        forbidden = memory.nodes[task, node] > best_move.step
+        _offer(best_move, (task, node, best), least + extra, forbidden)
 
 
 @inner
 def offer_later(
-    shop: Shop, plan: Schedule, memory: Memory, task: int, block: tuple[int, int], ballot: Ballot
+    shop: Shop,
+    plan: Schedule,
+    memory: Memory,
+    task: int,
+    block: tuple[int, int],
+    best_move: BestMove,
 ) -> None:
     """`block` is the first and last index of the critical run of tasks that holds the task."""
     node, home = plan.node[task], plan.rank[task]
@@ -77,7 +82,7 @@ def offer_later(
         other = plan.sequence[node, index]
         if plan.rest[other] <= child_tail and plan.place[other] > child_place:
             return
-        forbidden |= memory.pairs[other % PAIR_SLOTS, task % PAIR_SLOTS] > ballot.step
+        forbidden |= memory.pairs[other % PAIR_SLOTS, task % PAIR_SLOTS] > best_move.step
         free = max(free, plan.ready[other]) + plan.seconds[other]
         passed = max(passed, free + plan.after[other])
         # A change inside a block, with both its ends in place, cannot shorten the path.
@@ -85,12 +90,17 @@ def offer_later(
             tail = max(plan.after[task], plan.rest[plan.next[other]])
             path = max(free, plan.ready[task]) + plan.seconds[task] + tail
             path = max(passed, path)
-            _offer(ballot, (task, node, index), path, forbidden and path >= ballot.record)
+            _offer(best_move, (task, node, index), path, forbidden and path >= best_move.record)
 
 
 @inner
 def offer_earlier(
-    shop: Shop, plan: Schedule, memory: Memory, task: int, block: tuple[int, int], ballot: Ballot
+    shop: Shop,
+    plan: Schedule,
+    memory: Memory,
+    task: int,
+    block: tuple[int, int],
+    best_move: BestMove,
 ) -> None:
     node, home = plan.node[task], plan.rank[task]
     end, parent_start, parent_place = max(block[0], home - _REACH), -1.0, -1
@@ -106,14 +116,14 @@ def offer_earlier(
         other = plan.sequence[node, index]
         if plan.finish[other] <= parent_start and plan.place[other] < parent_place:
             return
-        forbidden |= memory.pairs[task % PAIR_SLOTS, other % PAIR_SLOTS] > ballot.step
+        forbidden |= memory.pairs[task % PAIR_SLOTS, other % PAIR_SLOTS] > best_move.step
         rest = max(rest, plan.after[other]) + plan.seconds[other]
         passed = max(passed, rest + plan.ready[other])
         if home == block[1] or index == block[0]:
             start = max(plan.ready[task], plan.finish[plan.previous[other]])
             path = start + plan.seconds[task] + max(rest, plan.after[task])
             path = max(passed, path)
-            _offer(ballot, (task, node, index), path, forbidden and path >= ballot.record)
+            _offer(best_move, (task, node, index), path, forbidden and path >= best_move.record)
 
 
 @inner
@@ -136,7 +146,7 @@ def _openings(plan: Schedule, task: int, node: int, ready: float, after: float) 
     """The first and the last index on the node that are both safe and worth trying.
 
     No task that ends after `ready` is an ancestor, and none with more than `after` to go is a
-    descendant. Where those two tests leave a doubt, the running order settles it.
+    descendant. Where those two tests leave it open, the running order settles it.
     """
     low, size = 0, plan.length[node]
     while size:
@@ -155,12 +165,12 @@ def _openings(plan: Schedule, task: int, node: int, ready: float, after: float) 
 
 
 @inner
-def _offer(ballot: Ballot, move: tuple[int, int, int], cost: float, forbidden: bool) -> None:
+def _offer(best_move: BestMove, move: tuple[int, int, int], cost: float, forbidden: bool) -> None:
     if forbidden:
-        cost = ballot.record * (_FORBIDDEN + uniform(ballot.stream))
-    if cost > ballot.cost[0]:
+        cost = best_move.record * (_FORBIDDEN + uniform(best_move.stream))
+    if cost > best_move.cost[0]:
         return
-    ballot.move[3] = 1 if cost < ballot.cost[0] else ballot.move[3] + 1
-    if ballot.move[3] == 1 or uniform(ballot.stream) * ballot.move[3] < 1:
-        ballot.cost[0] = cost
-        ballot.move[0], ballot.move[1], ballot.move[2] = move
+    best_move.move[3] = 1 if cost < best_move.cost[0] else best_move.move[3] + 1
+    if best_move.move[3] == 1 or uniform(best_move.stream) * best_move.move[3] < 1:
+        best_move.cost[0] = cost
+        best_move.move[0], best_move.move[1], best_move.move[2] = move

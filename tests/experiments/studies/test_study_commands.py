@@ -98,6 +98,7 @@ def test_a_strategy_that_learns_is_not_scored_on_its_history(study, tmp_path, mo
         return simulate(testbed.with_workload(batches=1, pipelines=1), strategy, seed)
 
     monkeypatch.setattr(sim, "simulate", noted)
+    monkeypatch.setattr("sim.comparison.factorial.simulate", noted)
     monkeypatch.setattr(Findings, "write", lambda *_: None)
     ran = study(*SMALL_FACTORIAL, "--pipelines", 2, "--offloading", "time-balanced,closest")
     assert ran.code == 0, ran.err

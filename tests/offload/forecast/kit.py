@@ -28,13 +28,13 @@ def log(rows, seed, megabytes=(1, 100)):
     return frame.assign(seconds=truth(frame) * np.exp(noise))
 
 
-def profile(sizes, seed, quirk_sd=0.0, noise_sd=0.03):
-    """Every size of `align` and `sort` on every node. An input has its quirk wherever it runs."""
+def profile(sizes, seed, effect_sd=0.0, noise_sd=0.03):
+    """Every size of `align` and `sort` on every node. An input has its effect wherever it runs."""
     rng = np.random.default_rng(seed)
     tasks = pd.MultiIndex.from_product([["align", "sort"], sizes], names=["kind", "input_bytes"])
-    tasks = tasks.to_frame(index=False).assign(quirk=quirk_sd * rng.standard_normal(len(tasks)))
+    tasks = tasks.to_frame(index=False).assign(effect=effect_sd * rng.standard_normal(len(tasks)))
     frame = tasks.merge(pd.DataFrame({"node": list(SLOWNESS)}), how="cross")
-    noise = frame.pop("quirk") + noise_sd * rng.standard_normal(len(frame))
+    noise = frame.pop("effect") + noise_sd * rng.standard_normal(len(frame))
     return frame.assign(seconds=truth(frame) * np.exp(noise))
 
 

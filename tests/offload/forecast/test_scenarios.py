@@ -38,9 +38,9 @@ def test_the_doubt_about_a_new_node_is_shared_by_its_tasks(fitted):
     assert correlation(*durations[:, :, 1].T) > 0.9
 
 
-def test_a_tasks_quirk_is_shared_across_nodes_and_known_once_it_has_run():
+def test_a_tasks_effect_is_shared_across_nodes_and_known_once_it_has_run():
     sizes = np.round(1e6 * 1.17 ** np.arange(30))
-    log = kit.profile(sizes, seed=0, quirk_sd=0.3)
+    log = kit.profile(sizes, seed=0, effect_sd=0.3)
     forecaster = Forecaster(draws=300).fit(log)
     durations = forecaster.scenarios(kit.tasks(input_bytes=1.9e7)).durations[:, 0]
     assert np.log(durations[:, 0]).std() == pytest.approx(0.3, rel=0.3)

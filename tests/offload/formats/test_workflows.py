@@ -224,7 +224,7 @@ def test_nodes_are_counts_or_names(text, known, nodes):
 
 @pytest.mark.parametrize("text", ["3", "a=0", "a,a", "a,,b", "a=99999999"])
 def test_nodes_that_make_no_sense_are_refused(text):
-    with pytest.raises(InputError, match="--nodes"):
+    with pytest.raises(InputError, match="`nodes"):
         parse_nodes(text, ["a", "b"])
 
 

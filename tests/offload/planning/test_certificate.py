@@ -7,8 +7,8 @@ from offload import Deadline, Problem, evaluate, solve
 from offload.solvers.binomial import draws_needed, most_events, upper_limit
 from tests.offload.planning.kit import graph_of
 
-PROBLEMS, RISK, DOUBT = 500, 0.1, 0.05
-MOST_WRONG = DOUBT + 2 * (DOUBT * (1 - DOUBT) / PROBLEMS) ** 0.5
+PROBLEMS, RISK, ALPHA = 500, 0.1, 0.05
+MOST_WRONG = ALPHA + 2 * (ALPHA * (1 - ALPHA) / PROBLEMS) ** 0.5
 
 
 def own_draws(problem, **goal):
@@ -39,7 +39,7 @@ def trial(seed):
         truth.hazards[check.name].mean() > check.upper for check in result.certificate.checks
     )
     seen = np.sort(evaluate(own_draws(sampled, **goal), result.plan).makespan)
-    flattering = seen[-1 - most_events(len(seen), RISK, DOUBT / (1 + seed % 2))]
+    flattering = seen[-1 - most_events(len(seen), RISK, ALPHA / (1 + seed % 2))]
     return wrong, np.mean(truth.makespan > flattering) > RISK
 
 

@@ -18,7 +18,7 @@ from offload.solvers.annealing.chain import Annealer
 from offload.solvers.annealing.packing import pack_blocks, pack_rules
 from offload.solvers.goal import Goal, read_limits
 from offload.solvers.heuristics import HEURISTICS, estimate, heft
-from offload.solvers.tabu.chain import Breeder
+from offload.solvers.tabu.chain import Population
 from offload.solvers.tabu.state import new_shop
 from tests.offload.planning.kit import graph_of, random_arguments, random_problem
 
@@ -36,15 +36,15 @@ def followable(problem, order, node):
 def test_annealings_running_figures_equal_a_full_recount(seed, draws, objective, slopes):
     problem = random_problem(seed, 14, 3, draws, slopes=slopes)
     limits = read_limits(problem, 0.3, None, None, {"some": Deadline(problem.tasks[:3], 40.0)})
-    goal = Goal(objective, 0.3, 0.95, limits).aimed(problem, 0)
+    goal = Goal(objective, 0.3, 0.95, limits).with_targets(problem, 0)
     packed = pack_blocks(problem, goal), pack_rules(problem, goal, exact=False)
     chain = Annealer(problem.structure, *packed, np.random.default_rng(seed))
     chain.adopt(heft(estimate(problem)))
-    now = chain.walker.now
+    now = chain.state.now
     for _ in range(8):
         chain.advance(40, 0.0, 1e9)
         outcome = evaluate_layout(problem, followable(problem, now.order, now.node))
-        _, hits, finish = chain.walker.times.measures[now.side[0]].reshape(3, -1)[:, :draws]
+        _, hits, finish = chain.state.times.measures[now.side[0]].reshape(3, -1)[:, :draws]
         assert chain.scores[0].value == pytest.approx(goal.value_of(outcome), rel=1e-4)
         np.testing.assert_array_equal(hits > 0, outcome.hazards["heat"])
         np.testing.assert_allclose(finish, limits[1].finish(outcome), rtol=1e-5)
@@ -55,9 +55,9 @@ def test_tabu_searchs_running_times_equal_a_full_recount(seed, tasks, nodes):
     arguments = random_arguments(seed, tasks, nodes, 1, hazards=False)
     problem = Problem(**arguments | {"transfer_factors": None})
     estimates = estimate(problem)
-    chain = Breeder(estimates, new_shop(estimates), np.random.default_rng(seed))
+    chain = Population(estimates, new_shop(estimates), np.random.default_rng(seed))
     chain.adopt(heft(estimates))
-    plan = chain.searcher.plan
+    plan = chain.state.plan
     for _ in range(12):
         chain.advance(60, 0.0, 1e4)
         outcome = evaluate_layout(problem, followable(problem, plan.order, plan.node))
