@@ -14,6 +14,7 @@ import typer
 
 from experiments.cli import benches, commands, studies
 from experiments.cli.flags import with_flags
+from experiments.cli.groups import expanded
 from experiments.cli.output import warn
 
 
@@ -29,7 +30,7 @@ def _group(package: ModuleType, summary: str) -> typer.Typer:
     for module in pkgutil.iter_modules(package.__path__):
         command = importlib.import_module(f"{package.__name__}.{module.name}").command
         first_line = (command.__doc__ or "").partition("\n")[0]
-        group.command(module.name.replace("_", "-"), short_help=first_line)(command)
+        group.command(module.name.replace("_", "-"), short_help=first_line)(expanded(command))
     return group
 
 

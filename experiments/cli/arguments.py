@@ -1,12 +1,16 @@
 """Options of the commands that read users' files. This module loads nothing heavy."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from offload.errors import InputError
+
+if TYPE_CHECKING:
+    from offload.formats.logs import Log, LogOptions
 
 
 def _many(name: str, metavar: str, what: str) -> Any:
@@ -22,14 +26,6 @@ Logs = Annotated[
         help="Tables with node, kind and seconds; Nextflow traces; or runs of a workflow.",
     ),
 ]
-Rename = Annotated[_Words, _many("--rename", "COLUMN=NAME", "Take a column for another.")]
-Unit = Annotated[_Words, _many("--unit", "COLUMN=UNIT", "Such as ms, min, MB or GiB.")]
-Response = Annotated[_Words, _many("--response", "COLUMN", "Forecast this one too.")]
-Predictor = Annotated[
-    _Words, _many("--predictor", "COLUMN", "Use only these predictors, and renamed ones.")
-]
-Category = Annotated[_Words, _many("--category", "COLUMN", "Its numbers are labels.")]
-Ignore = Annotated[_Words, _many("--ignore", "COLUMN", "Leave it out; * is any text.")]
 Node = Annotated[
     _Words, _many("--node", "NAME", "For logs that name no node: one for all, or one for each.")
 ]
@@ -49,6 +45,42 @@ NodeTable = Annotated[
         "--node-table", metavar="FILE.csv", help="Benchmark scores, for nodes that the log lacks."
     ),
 ]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a log is read."""
+
+    rename: Annotated[_Words, _many("--rename", "COLUMN=NAME", "Take a column for another.")] = None
+    unit: Annotated[_Words, _many("--unit", "COLUMN=UNIT", "Such as ms, min, MB or GiB.")] = None
+    response: Annotated[_Words, _many("--response", "COLUMN", "Forecast this one too.")] = None
+    predictor: Annotated[
+        _Words, _many("--predictor", "COLUMN", "Use only these predictors, and renamed ones.")
+    ] = None
+    category: Annotated[_Words, _many("--category", "COLUMN", "Its numbers are labels.")] = None
+    ignore: Annotated[_Words, _many("--ignore", "COLUMN", "Leave it out; * is any text.")] = None
+    node: Node = None
+    kind: Kind = None
+    join: Join = None
+    decimal: Decimal = None
+
+    def read(self, logs: list[Path], stored: "LogOptions | None" = None) -> "Log":
+        """An option that is not given keeps its `stored` value."""
+        from offload.formats.logs import LogOptions, read_logs
+
+        given: dict[str, Any] = {
+            "rename": pairs("--rename", self.rename, "COLUMN=NAME"),
+            "units": pairs("--unit", self.unit, "COLUMN=UNIT"),
+            "responses": self.response,
+            "predictors": self.predictor,
+            "categories": self.category,
+            "ignore": self.ignore,
+            "nodes": self.node,
+            "kind": self.kind,
+            "decimal": self.decimal,
+        }
+        options = replace(stored or LogOptions(), **{n: v for n, v in given.items() if v})
+        return read_logs(logs, options, joins=self.join or ())
 
 
 def pairs(option: str, given: Iterable[str] | None, form: str) -> dict[str, str]:

@@ -19,17 +19,10 @@ def command(
         typer.Option(metavar="DIR", file_okay=False, help="Write the tables and report.html."),
     ] = None,
     risk: options.Risk = 0.05,
-    rename: arguments.Rename = None,
-    unit: arguments.Unit = None,
-    predictor: arguments.Predictor = None,
-    category: arguments.Category = None,
-    ignore: arguments.Ignore = None,
-    node: arguments.Node = None,
-    kind: arguments.Kind = None,
-    join: arguments.Join = None,
-    decimal: arguments.Decimal = None,
     effort: Annotated[int, typer.Option(min=0, help="Moves to try for each plan.")] = 20_000,
     seed: options.Seed = 0,
+    *,
+    reading: arguments.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Replay a log batch by batch: would the promises have been kept?
@@ -41,22 +34,13 @@ def command(
     import offload
     from experiments.report.planning import backtest as report
     from offload.errors import blaming
-    from offload.formats.logs import LogOptions, read_logs
     from offload.formats.tables import write_table
 
     for name in _TABLES:
-        arguments.check_not_an_input("--out", out and out / f"{name}.csv", [*logs, *(join or ())])
-    reading = LogOptions(
-        rename=arguments.pairs("--rename", rename, "COLUMN=NAME"),
-        units=arguments.pairs("--unit", unit, "COLUMN=UNIT"),
-        predictors=predictor or (),
-        categories=category or (),
-        ignore=ignore or (),
-        nodes=node or (),
-        kind=kind,
-        decimal=decimal,
-    )
-    records = read_logs(logs, reading, joins=join or ()).records
+        arguments.check_not_an_input(
+            "--out", out and out / f"{name}.csv", [*logs, *(reading.join or ())]
+        )
+    records = reading.read(logs).records
     if out:
         out.mkdir(parents=True, exist_ok=True)
     with blaming(logs[0]), output.progress(f"Replaying {len(records):,} rows", PERCENT) as advance:

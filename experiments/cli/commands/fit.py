@@ -20,23 +20,15 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="MODEL", dir_okay=False, help="Where the model goes.")
     ],
-    rename: arguments.Rename = None,
-    unit: arguments.Unit = None,
-    response: arguments.Response = None,
-    predictor: arguments.Predictor = None,
-    category: arguments.Category = None,
-    ignore: arguments.Ignore = None,
-    node: arguments.Node = None,
-    kind: arguments.Kind = None,
-    join: arguments.Join = None,
     node_table: arguments.NodeTable = None,
-    decimal: arguments.Decimal = None,
     draws: Annotated[int, typer.Option(min=20, max=20_000, help="Posterior draws.")] = 1000,
     max_rows: Annotated[
         int, typer.Option(min=10, help="Of a longer log, learn from about this many rows.")
     ] = 12_000,
     backtest: Annotated[bool, typer.Option(help="End with a trial on held-out rows.")] = True,
     seed: options.Seed = 0,
+    *,
+    reading: arguments.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Learn from a log of past tasks, and say how far the forecasts can be trusted.
@@ -50,24 +42,12 @@ def command(
     from experiments.report.planning import wording
     from offload import Forecaster
     from offload.errors import blaming
-    from offload.formats.logs import LogOptions, read_logs
     from offload.formats.logs.rows import is_censored
     from offload.formats.tasks import read_node_table
 
-    arguments.check_not_an_input("--out", out, [*logs, *(join or ()), node_table])
-    reading = LogOptions(
-        rename=arguments.pairs("--rename", rename, "COLUMN=NAME"),
-        units=arguments.pairs("--unit", unit, "COLUMN=UNIT"),
-        responses=response or (),
-        predictors=predictor or (),
-        categories=category or (),
-        ignore=ignore or (),
-        nodes=node or (),
-        kind=kind,
-        decimal=decimal,
-    )
-    log = read_logs(logs, reading, joins=join or ())
-    scores = read_node_table(node_table, decimal) if node_table else None
+    arguments.check_not_an_input("--out", out, [*logs, *(reading.join or ()), node_table])
+    log = reading.read(logs)
+    scores = read_node_table(node_table, reading.decimal) if node_table else None
     forecaster = Forecaster(seed, draws=draws, max_rows=max_rows)
     with (
         blaming(logs[0]),

@@ -1,6 +1,5 @@
 """`fogcast update`: add records, or a promise's outcome, to a model."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -29,14 +28,12 @@ def command(
         bool | None,
         typer.Option(help="Fit the regression again; by default, when the log has doubled."),
     ] = None,
-    node: arguments.Node = None,
-    kind: arguments.Kind = None,
-    join: arguments.Join = None,
-    decimal: arguments.Decimal = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="MODEL", dir_okay=False, help="Write here, and keep the old model."),
     ] = None,
+    *,
+    reading: arguments.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Add new records, or the outcome of a promise, to a model.
@@ -47,7 +44,6 @@ def command(
     """
     from experiments.report.planning import wording
     from offload import Forecaster
-    from offload.formats.logs import read_logs
     from offload.formats.logs.rows import is_censored
 
     if (promised is None) != (took is None):
@@ -57,16 +53,14 @@ def command(
     for option, seconds in (("--promised", promised), ("--took", took)):
         if seconds is not None and not 0 < seconds < float("inf"):
             raise InputError(f"{option} must be a number of seconds above 0, not {seconds:g}")
-    arguments.check_not_an_input("--out", out, [*(logs or ()), *(join or ())])
+    arguments.check_not_an_input("--out", out, [*(logs or ()), *(reading.join or ())])
 
     forecaster = Forecaster.load(model)
     new, read, left_out = forecaster.records.head(0), 0, {}
     if promised and took:
         forecaster.record_outcome(promised, took, risk=risk)
     if logs:
-        stored = forecaster.log_options
-        reading = replace(stored, nodes=node or stored.nodes, kind=kind or stored.kind)
-        log = read_logs(logs, replace(reading, decimal=decimal or stored.decimal), joins=join or ())
+        log = reading.read(logs, forecaster.log_options)
         new, read, left_out = forecaster.unseen(log.records), log.rows_read, dict(log.left_out)
         if known := len(log.records) - len(new):
             left_out["a place in the model already"] = known

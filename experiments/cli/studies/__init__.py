@@ -1,15 +1,14 @@
 """One module for each `fogcast study NAME`, and here what they share."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from experiments.cli import output
+from experiments.cli import options, output
 
 if TYPE_CHECKING:
     from experiments.studies.baselines import Sweeps
@@ -43,28 +42,36 @@ Replicates = Annotated[
 Nodes = Annotated[int | None, typer.Option("--nodes", min=1, help="Only the first so many nodes.")]
 
 
-def chain(sweeps: int | None, default: int) -> Sweeps:
+@dataclass(frozen=True)
+class Run:
+    """How a study is run, and where its results go."""
+
+    out: options.OutDir = Path("out")
+    quick: Quick = False
+    keep: Keep = False
+    seed: options.Seed = 0
+    jobs: options.Jobs = None
+    scheduler: options.Scheduler = None
+    as_json: options.Json = False
+
+
+def chain(sweeps: int | None, default: int) -> "Sweeps":
     from experiments.studies.baselines import Sweeps
 
     total = sweeps or default
     return Sweeps(total, total // 5)
 
 
-def describe(sweeps: Sweeps) -> dict[str, int]:
+def describe(sweeps: "Sweeps") -> dict[str, int]:
     return {"sweeps": sweeps.total, "burn_in": sweeps.burn_in}
 
 
 def conduct(
     name: str,
-    study: Callable[[Runner], Findings],
+    study: Callable[["Runner"], "Findings"],
     settings: Mapping[str, Any],
     extent: Mapping[str, Any],
-    *,
-    out: Path,
-    jobs: int | None,
-    scheduler: str | None,
-    keep: bool,
-    as_json: bool,
+    run: Run,
 ) -> None:
     """Run a study, write what it found, and say so.
 
@@ -75,18 +82,18 @@ def conduct(
     from offload import InputError
     from sim.runner import Runner
 
-    runner = Runner(out / "checkpoint", jobs, scheduler, output.progress)
+    runner = Runner(run.out / "checkpoint", run.jobs, run.scheduler, output.progress)
     runner.open({"study": name, **settings, **versions()})
     findings = study(runner)
-    findings.write(out, name, {**settings, **extent})
-    if as_json:
+    findings.write(run.out, name, {**settings, **extent})
+    if run.as_json:
         summary = next(iter(findings.tables.values())).to_dict("records")
         result = {"answer": findings.answer, "summary": summary, "failures": findings.failures}
-        output.print_json({**result, "report": out / "report.html"})
+        output.print_json({**result, "report": run.out / "report.html"})
     else:
         output.print_table(findings.overview.header, findings.overview.rows)
-        print(f"\n{textwrap.fill(findings.answer, 88)}\nReport: {out / 'report.html'}")
+        print(f"\n{textwrap.fill(findings.answer, 88)}\nReport: {run.out / 'report.html'}")
     if findings.failures:
         raise InputError(f"{abridge(findings.failures)}\nRepeat the command to try those again.")
-    if not keep:
+    if not run.keep:
         runner.close()

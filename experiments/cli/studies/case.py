@@ -1,24 +1,16 @@
 """`fogcast study case`."""
 
-from pathlib import Path
-
-from experiments.cli import options, studies
+from experiments.cli import studies
 
 
 def command(
-    out: options.OutDir = Path("out"),
+    run: studies.Run,
     logs: studies.Logs = None,
     testbed: studies.TestbedFile = None,
     replicates: studies.Replicates = None,
     nodes: studies.Nodes = None,
     method: studies.Methods = None,
     sweeps: studies.SweepCount = None,
-    quick: studies.Quick = False,
-    keep: studies.Keep = False,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
 ) -> None:
     """The paper's case study, on simulated records or on real logs.
 
@@ -34,18 +26,14 @@ def command(
     from experiments.studies.case import cells, sources, study
 
     methods = check_methods(method)
-    data = sources.load(logs, testbed, replicates, seed, quick).first(
-        nodes or (1 if quick else None)
+    data = sources.load(logs, testbed, replicates, run.seed, run.quick).first(
+        nodes or (1 if run.quick else None)
     )
-    job = cells.Job(data.series, seed, studies.chain(sweeps, 300 if quick else 10_000))
+    job = cells.Job(data.series, run.seed, studies.chain(sweeps, 300 if run.quick else 10_000))
     studies.conduct(
         "case",
         lambda runner: study.run(job, methods, data.source, runner),
-        {"seed": seed, **studies.describe(job.sweeps), **data.settings},
+        {"seed": run.seed, **studies.describe(job.sweeps), **data.settings},
         {"nodes": list(job.series), "methods": methods},
-        out=out,
-        jobs=jobs,
-        scheduler=scheduler,
-        keep=keep,
-        as_json=as_json,
+        run,
     )

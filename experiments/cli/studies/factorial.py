@@ -1,6 +1,5 @@
 """`fogcast study factorial`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,7 +12,7 @@ def _levels(usual: str) -> Any:
 
 
 def command(
-    out: options.OutDir = Path("out"),
+    run: studies.Run,
     selection: Annotated[list[str] | None, _levels("random,recommended")] = None,
     pipelines: Annotated[list[str] | None, _levels("5,10")] = None,
     copies: Annotated[list[str] | None, _levels("all,3")] = None,
@@ -23,12 +22,6 @@ def command(
     testbed: studies.TestbedFile = None,
     risk: options.Risk = 0.05,
     model: options.TrainedModel = None,
-    quick: studies.Quick = False,
-    keep: studies.Keep = False,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
 ) -> None:
     """The paper's 2^4 experiment on the simulated testbed, with an analysis of variance.
 
@@ -49,17 +42,13 @@ def command(
         testbeds.load(testbed),
         study.read_levels({**given, "offloading": offloading}),
         replicates or REPLICATES,
-        batches or (1 if quick else BATCHES),
-        Training(seed, risk, model=model),
+        batches or (1 if run.quick else BATCHES),
+        Training(run.seed, risk, model=model),
     )
     studies.conduct(
         "factorial",
         lambda runner: study.run(experiment, runner),
         experiment.settings(),
         {"replicates": experiment.replicates},
-        out=out,
-        jobs=jobs,
-        scheduler=scheduler,
-        keep=keep,
-        as_json=as_json,
+        run,
     )

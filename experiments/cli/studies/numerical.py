@@ -1,16 +1,15 @@
 """`fogcast study numerical`."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from experiments.cli import options, studies
+from experiments.cli import studies
 
 
 def command(
-    out: options.OutDir = Path("out"),
+    run: studies.Run,
     replicates: Annotated[
         int | None, typer.Option(min=1, help="Data sets for each setting; by default 50.")
     ] = None,
@@ -31,12 +30,6 @@ def command(
     ] = "bernoulli",
     method: studies.Methods = None,
     sweeps: studies.SweepCount = None,
-    quick: studies.Quick = False,
-    keep: studies.Keep = False,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
 ) -> None:
     """The paper's numerical study, beside its figures.
 
@@ -51,22 +44,18 @@ def command(
     from experiments.studies.baselines import check_methods
     from experiments.studies.numerical import cells, study
 
-    if quick:
+    if run.quick:
         precision, coefficients = precision or [1], coefficients or [1]
-    job = cells.Job(seed, studies.chain(sweeps, 500 if quick else 10_000), flags)
+    job = cells.Job(run.seed, studies.chain(sweeps, 500 if run.quick else 10_000), flags)
     grid = cells.Grid(
         cells.settings(precision, coefficients, rows),
-        replicates or (2 if quick else 50),
+        replicates or (2 if run.quick else 50),
         check_methods(method),
     )
     studies.conduct(
         "numerical",
         lambda runner: study.run(job, grid, runner),
-        {"seed": seed, **studies.describe(job.sweeps), "flags": flags},
+        {"seed": run.seed, **studies.describe(job.sweeps), "flags": flags},
         asdict(grid),
-        out=out,
-        jobs=jobs,
-        scheduler=scheduler,
-        keep=keep,
-        as_json=as_json,
+        run,
     )

@@ -1,15 +1,14 @@
 """`fogcast study sensitivity`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from experiments.cli import options, studies
+from experiments.cli import studies
 
 
 def command(
-    out: options.OutDir = Path("out"),
+    run: studies.Run,
     full: Annotated[
         bool, typer.Option("--full", help="The paper's size: every node, and 10,000 sweeps.")
     ] = False,
@@ -19,12 +18,6 @@ def command(
     replicates: studies.Replicates = None,
     nodes: studies.Nodes = None,
     sweeps: studies.SweepCount = None,
-    quick: studies.Quick = False,
-    keep: studies.Keep = False,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    as_json: options.Json = False,
 ) -> None:
     """How much the priors matter: the paper's 2^5 design, cross-validated.
 
@@ -39,23 +32,19 @@ def command(
     from experiments.studies.sensitivity import cells, study
     from offload import InputError
 
-    if full and quick:
+    if full and run.quick:
         raise InputError("--full and --quick contradict each other; give one")
-    usual_nodes, usual_sweeps = (None, 10_000) if full else (1, 100) if quick else (3, 2_500)
-    data = sources.load(logs, testbed, replicates, seed, quick).first(nodes or usual_nodes)
+    usual_nodes, usual_sweeps = (None, 10_000) if full else (1, 100) if run.quick else (3, 2_500)
+    data = sources.load(logs, testbed, replicates, run.seed, run.quick).first(nodes or usual_nodes)
     chain = studies.chain(sweeps, usual_sweeps)
-    job = cells.Job(data.series, seed, chain, folds or (2 if quick else 10))
+    job = cells.Job(data.series, run.seed, chain, folds or (2 if run.quick else 10))
     for node, series in job.series.items():
         if len(series.Y) < job.folds:
             raise InputError(f"{node} has {len(series.Y)} samples, so --folds cannot be more")
     studies.conduct(
         "sensitivity",
         lambda runner: study.run(job, data.source, runner),
-        {"seed": seed, **studies.describe(chain), "folds": job.folds, **data.settings},
+        {"seed": run.seed, **studies.describe(chain), "folds": job.folds, **data.settings},
         {"nodes": list(job.series)},
-        out=out,
-        jobs=jobs,
-        scheduler=scheduler,
-        keep=keep,
-        as_json=as_json,
+        run,
     )
