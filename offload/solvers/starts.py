@@ -19,9 +19,6 @@ from offload.solvers.heuristics import Estimates, cpop, heft, min_min, peft, she
 from offload.solvers.placing import place_in_order
 from offload.solvers.prices import prices
 
-# Standard deviations added to the mean durations.
-_PADDINGS = (1.0, 2.0, 0.0)
-
 # The charge for a second of a node's time, at an average price.
 _WORK_WEIGHTS = (10.0, 3.0, 30.0, 1.0)
 
@@ -54,24 +51,18 @@ def starting_plans(
 
 def _others(problem: Problem, goal: Goal, estimates: Estimates) -> Iterator[Layout]:
     tasks, nodes = estimates.mean.shape
-    uncertain = estimates.deviation.any()
-    if uncertain:
+    if estimates.deviation.any():
         yield sheft(estimates)
-    first, *later = _PADDINGS if uncertain else (0.0,)
-    yield from _charged(problem, goal, estimates, first)
+    yield from _charged(problem, goal, estimates)
     if len(estimates.structure.edges.parent) * nodes**2 <= _MOST_STEPS:
         yield peft(estimates)
     yield cpop(estimates)
     if tasks**2 <= _MOST_STEPS:
         yield min_min(estimates)
-    for padding in later if tasks >= _MANY_TASKS else ():
-        yield from _charged(problem, goal, estimates, padding)
 
 
-def _charged(
-    problem: Problem, goal: Goal, estimates: Estimates, padding: float
-) -> Iterator[Layout]:
-    structure, seconds = estimates.structure, estimates.mean + padding * estimates.deviation
+def _charged(problem: Problem, goal: Goal, estimates: Estimates) -> Iterator[Layout]:
+    structure, seconds = estimates.structure, estimates.mean + estimates.deviation
     order = _by_urgency(goal, estimates, seconds)
     for charges in _charges(problem, goal, seconds):
         yield place_in_order(structure, seconds, estimates.free, order, penalties=charges)
