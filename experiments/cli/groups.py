@@ -10,7 +10,7 @@ from typing import Any
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """`command` as typer should see it, with each group's fields as parameters of its own."""
     given = inspect.signature(command, eval_str=True).parameters
-    groups = {
+    groups: dict[str, Any] = {
         name: parameter.annotation
         for name, parameter in given.items()
         if dataclasses.is_dataclass(parameter.annotation)
