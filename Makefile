@@ -2,13 +2,20 @@ PYTHON ?= $(shell command -v python3 || command -v python3.12 || command -v pyth
 OUT ?= out
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test test-lowest lint
 
 run: .venv/installed
 	$(BIN)/fogcast run --out "$(OUT)"
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The tests under the lowest version of each dependency that pyproject.toml allows.
+test-lowest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct \
+		--editable ".[arviz,dask,gym,parquet]" --group dev
+	.venv/lowest/bin/pytest -q -n 2 --dist loadfile $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from bsmrmr.errors import ConvergenceWarning, InputError, warn
 from bsmrmr.inputs.responses import per_response
 from bsmrmr.inputs.schema import RowOptions, Rows, Schema, read_new, read_training
 from bsmrmr.inputs.settings import Seed, as_generator, as_level, as_whole
+from bsmrmr.inputs.tables import check_row_labels
 from bsmrmr.posterior import Posterior, pooled
 from bsmrmr.prediction.marginals import predictive_interval, predictive_means
 from bsmrmr.prediction.parameters import Parameters
@@ -134,6 +135,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             as_generator(self.random_state),
             RowOptions(noise_labels, intercept_labels, offset),
         )
+        check_row_labels(X=X, y=y, censored=censored, **options._asdict())
         schema, rows = read_training(X, y, censored, options, self.families, self.groups)
         last = None
         if self.warm_start and hasattr(self, "posterior_"):

@@ -30,6 +30,7 @@ __all__ = ["OffloadingEnv", "Policy"]
 Observation = NDArray[np.float32]
 
 _HOLD_S = 1.0  # the longest that a held task waits before it is offered again
+_MOST_IDLE_ROUNDS = 300  # of holding every task while none runs; five minutes let any node cool
 _TASK_FEATURES, _NODE_FEATURES = 3, 7
 _LIMIT = 30.0  # no feature comes near it: all are shares or logarithms
 
@@ -92,7 +93,8 @@ class OffloadingEnv(gymnasium.Env[Observation, np.int64]):
     """An episode is a testbed's workload, and a step sends one ready task to a node.
 
     The last action holds the task back. The rewards of an episode add up to minus its batches'
-    makespans, less `hazard_cost_s` for each hazard that a run of a task met.
+    makespans, less `hazard_cost_s` for each hazard that a run of a task met. An episode in which
+    the agent keeps the whole cluster idle for five minutes is truncated.
     """
 
     def __init__(
@@ -101,7 +103,10 @@ class OffloadingEnv(gymnasium.Env[Observation, np.int64]):
         *,
         graph: nx.DiGraph | None = None,
         hazard_cost_s: float = 1.0,
+        render_mode: None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(f"this environment draws nothing, so no render_mode {render_mode!r}")
         self._testbed, self._graph = testbed or Testbed.default(), graph
         self._hazard_cost_s = hazard_cost_s
         self.kinds = workload.kinds(self._testbed.workload, graph)
@@ -132,7 +137,7 @@ class OffloadingEnv(gymnasium.Env[Observation, np.int64]):
         if seed is None:
             seed = int(self.np_random.integers(2**63))
         self._simulation = Simulation(self._testbed, "agent", seed, self._graph, signals=False)
-        self._paid_s, self._paid_rows = self.view.now_s, 0
+        self._paid_s, self._paid_rows, self._idle_rounds = self.view.now_s, 0, 0
         self._next_round()
         return self._round.observe(), self._info()
 
@@ -142,13 +147,17 @@ class OffloadingEnv(gymnasium.Env[Observation, np.int64]):
             raise gymnasium.error.ResetNeeded("the episode has ended; call reset")
         self._round.act(action)
         if not self._round.waiting:
-            simulation.apply(self._round.decision())
+            decision = self._round.decision()
+            idle = not decision.assignments and not simulation.cluster.running
+            self._idle_rounds = self._idle_rounds + 1 if idle else 0
+            simulation.apply(decision)
             self._next_round()
         rows = self.view.records_since(self._paid_rows)
         hazards = sum(row[name] for row in rows for name in HAZARDS)
         cost = self.view.now_s - self._paid_s + self._hazard_cost_s * hazards
         self._paid_s, self._paid_rows = self.view.now_s, self._paid_rows + len(rows)
-        return self._round.observe(), -cost, not self._round.waiting, False, self._info()
+        ended, truncated = not self._round.waiting, self._idle_rounds >= _MOST_IDLE_ROUNDS
+        return self._round.observe(), -cost, ended, truncated, self._info()
 
     def _next_round(self) -> None:
         simulation = self._begun()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bsmrmr.arrays import Ints
 from bsmrmr.errors import InputError, UnseenLevelWarning, warn
-from bsmrmr.inputs.tables import listed
+from bsmrmr.inputs.tables import listed, unmasked
 
 
 def label_text(label: object) -> str:
@@ -26,6 +26,7 @@ def factorise(labels: Any, rows: int, what: str) -> tuple[Ints, list[str]]:
         raise InputError(f"{what} must be a sequence of {rows} labels")
     if len(labels) != rows:
         raise InputError(f"{what} has {len(labels)} labels where {rows} are needed")
+    labels = unmasked(labels)
     if not isinstance(labels, pd.Series | np.ndarray):
         labels = pd.Series(list(labels), dtype=object)
     try:

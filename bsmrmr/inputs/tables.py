@@ -1,5 +1,6 @@
 """Arrays, lists and data frames as named columns."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from bsmrmr.arrays import Bools, Floats
-from bsmrmr.errors import InputError
+from bsmrmr.errors import InputError, warn
 
 _LARGEST = 1e100  # Squares and products of anything larger may overflow.
 
@@ -26,9 +27,29 @@ class Table(NamedTuple):
     rows: int
 
 
+def unmasked(data: Any) -> Any:
+    """A masked array with NaN for what is masked; anything else as it is."""
+    if not np.ma.is_masked(data):
+        return data
+    return data.astype(float if data.dtype.kind in "biuf" else object).filled(np.nan)
+
+
+def check_row_labels(**given: Any) -> None:
+    """Rows are matched by position, as in scikit-learn. Warn where pandas labels say otherwise."""
+    labelled = [(n, v.index) for n, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    for (first, theirs), (name, index) in itertools.pairwise(labelled):
+        if len(index) == len(theirs) and not index.equals(theirs) and index.isin(theirs).all():
+            warn(
+                f"{name} has the row labels of {first} in another order, but rows are matched by "
+                f"position; to go by labels, give {name}.loc[{first}.index]",
+                UserWarning,
+            )
+
+
 def as_table(data: Any, what: str, *, allow_vector: bool) -> Table:
     if sparse.issparse(data):
         data = data.toarray()
+    data = unmasked(data)
     if isinstance(data, pd.Series) and allow_vector:
         data = data.to_frame()
     if not isinstance(data, pd.DataFrame) and hasattr(data, "columns") and hasattr(data, "shape"):

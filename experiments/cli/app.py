@@ -13,6 +13,7 @@ from types import ModuleType
 import typer
 
 from experiments.cli import benches, commands, studies
+from experiments.cli.destinations import guarded
 from experiments.cli.flags import with_flags
 from experiments.cli.groups import expanded
 from experiments.cli.output import warn
@@ -30,7 +31,9 @@ def _group(package: ModuleType, summary: str) -> typer.Typer:
     for module in pkgutil.iter_modules(package.__path__):
         command = importlib.import_module(f"{package.__name__}.{module.name}").command
         first_line = (command.__doc__ or "").partition("\n")[0]
-        group.command(module.name.replace("_", "-"), short_help=first_line)(expanded(command))
+        group.command(module.name.replace("_", "-"), short_help=first_line)(
+            guarded(expanded(command))
+        )
     return group
 
 

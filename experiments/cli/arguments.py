@@ -23,7 +23,7 @@ Logs = Annotated[
     list[Path],
     typer.Argument(
         metavar="HISTORY.csv...",
-        help="Tables with node, kind and seconds; Nextflow traces; or runs of a workflow.",
+        help="Tables with node, kind and seconds; or what Slurm, Nextflow or Snakemake wrote.",
     ),
 ]
 Node = Annotated[
@@ -59,6 +59,7 @@ class Reading:
     ] = None
     category: Annotated[_Words, _many("--category", "COLUMN", "Its numbers are labels.")] = None
     ignore: Annotated[_Words, _many("--ignore", "COLUMN", "Leave it out; * is any text.")] = None
+    success: Annotated[_Words, _many("--success", "VALUE", "This status means success.")] = None
     node: Node = None
     kind: Kind = None
     join: Join = None
@@ -78,9 +79,10 @@ class Reading:
             "nodes": self.node,
             "kind": self.kind,
             "decimal": self.decimal,
+            "success": self.success,
         }
         options = replace(stored or LogOptions(), **{n: v for n, v in given.items() if v})
-        return read_logs(logs, options, joins=self.join or ())
+        return read_logs(logs, options, joins=self.join or (), strict=stored is None)
 
 
 def pairs(option: str, given: Iterable[str] | None, form: str) -> dict[str, str]:
@@ -100,9 +102,3 @@ def numbers(option: str, text: str | None) -> list[float] | None:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"{option} {text!r}: write numbers, as in 1,1,0.5") from None
-
-
-def check_not_an_input(option: str, out: Path | None, inputs: Iterable[Path | None]) -> None:
-    for path in inputs:
-        if out and path and path.resolve() == out.resolve():
-            raise InputError(f"{option} would overwrite {path}; name another file")

@@ -15,6 +15,7 @@ _FLAGS = {"forecaster": "model"} | {
         "nodes",
         "rename",
         "speeds",
+        "success",
         "temperature",
         "time",
     ]

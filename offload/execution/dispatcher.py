@@ -68,6 +68,23 @@ class Dispatcher:
     def replicas(self, data: str) -> list[str]:
         return [node for node in self._copies.get(data, ()) if self._runtime.nodes[node].up]
 
+    def forget_dropped_copies(self) -> None:
+        """Every few seconds, Dask drops all but one copy of a value that no task is waiting for."""
+        shared = {
+            name: copies
+            for name, copies in self._copies.items()
+            if isinstance(name, str) and len(set(copies.values())) < len(copies)
+        }
+        if not shared:
+            return
+        holders = self._workers.holders([f for own in shared.values() for f in own.values()])
+        for name, copies in shared.items():
+            for node, future in list(copies.items()):
+                held, channel = holders.get(future.key), self.channels[node]
+                due = any(name in each.job.task.data for each in channel.waiting)
+                if held and channel.agent.address not in held and not due:
+                    del copies[node]
+
     def send(self) -> None:
         """Hand over what can be. A request follows its parents', so none waits for ever."""
         moved = True
@@ -116,12 +133,14 @@ class Dispatcher:
             self.drop(submission)
         for future in filter(None, (channel.agent.lease, channel.recall)):
             self._workers.release(future)
+        # The nodes that were to fetch a copy from there may not have done so yet.
+        sent_there = {future for future, home in self._homes.items() if home == node}
         for copies in self._copies.values():
-            if (future := copies.pop(node, None)) is not None and self._homes[future] == node:
-                # The nodes that were to fetch it from there may not have done so yet.
-                for other in [other for other in copies if copies[other] is future]:
-                    del copies[other]
-                self._workers.release(future)
+            for holder in [n for n, future in copies.items() if n == node or future in sent_there]:
+                del copies[holder]
+        for future in sent_there:
+            del self._homes[future]
+            self._workers.release(future)
 
     def drop(self, submission: Submission) -> None:
         del self.submissions[submission.serial], self.submission_of[submission.job]

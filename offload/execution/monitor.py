@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from collections import Counter
 from math import inf
 from typing import Any
 
@@ -13,7 +14,9 @@ from offload.execution.workers import AgentHandle, Refused, Returned, Workers
 from offload.records import COMPLETED, NODE_FAILED
 
 FAILED = "failed"
+PAUSE_ADVICE = "Dask pauses a worker that is short of memory, so raise its memory limit"
 _POLL_S = 0.25
+_PAUSE_S = 2.0  # after which a paused worker counts as down
 # After a failure, an output that Dask has not confirmed for this long is taken for lost.
 _OVERDUE_S = 5.0
 
@@ -27,6 +30,8 @@ class Monitor:
         self.opening: dict[str, tuple[str, Any]] = {}  # by node: its address, and the lease
         self.recalling = False
         self._polled = -inf
+        self._paused_at: dict[str, float] = {}
+        self._pauses: Counter[str] = Counter()
         self._lost: list[Submission] = []  # of ended tasks whose outputs are gone
         self._last_before_failure = 0  # the last serial from before the latest failure
 
@@ -56,6 +61,8 @@ class Monitor:
         addresses, self._polled = self._workers.addresses(), time.monotonic()
         for node, worker in self._runtime.nodes.items():
             address, channel = addresses.get(node), self.dispatcher.channels.get(node)
+            if self._is_stuck(worker):
+                address = None
             if channel is not None:
                 if address != channel.agent.address:
                     self._went_down(worker)
@@ -64,6 +71,7 @@ class Monitor:
                 self._workers.release(self.opening.pop(node)[1])
             if address is not None and node not in self.opening:
                 self.opening[node] = address, self._workers.open(node, address)
+        self.dispatcher.forget_dropped_copies()
         for submission in self.dispatcher.submissions.values() if self._last_before_failure else ():
             overdue = (
                 submission.job.done and self._runtime.now_s - submission.job.end_s > _OVERDUE_S
@@ -74,6 +82,20 @@ class Monitor:
                 and submission.future.status != "finished"
             ):
                 self._lose(submission)
+
+    def _is_stuck(self, worker: Worker) -> bool:
+        """A worker that Dask has paused starts nothing, though its running task may yet free it."""
+        name, now = worker.name, time.monotonic()
+        if name not in self._workers.paused or (worker.up and worker.job is not None):
+            self._paused_at.pop(name, None)
+            return False
+        if worker.up and now - self._paused_at.setdefault(name, now) > _PAUSE_S:
+            self._pauses[name] += 1
+            if self._pauses[name] > self._retries + 1:
+                raise ExecutionError(f"node {name!r} is paused again and again; {PAUSE_ADVICE}")
+            self._runtime.note(f"node {name!r} is paused for want of memory")
+            return True
+        return not worker.up
 
     def _opened(self, event: AgentHandle | Refused) -> None:
         if isinstance(event, Refused):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from math import inf
 
 from offload.execution.errors import ExecutionError
-from offload.execution.monitor import Monitor
+from offload.execution.monitor import PAUSE_ADVICE, Monitor
 from offload.execution.network import Network
 from offload.execution.state import DaskRuntime
 from offload.execution.workers import Workers
@@ -40,7 +40,7 @@ class Orchestrator:
         while monitor.opening and runtime.now_s < self._timeout_s:
             monitor.listen(_SETUP_POLL_S)
         if not dispatcher.channels:
-            raise ExecutionError(f"no worker was free to take tasks within {self._timeout_s:g} s")
+            raise self._lack(f"no worker was free to take tasks within {self._timeout_s:g} s")
         addresses = {node: dispatcher.channels[node].agent.address for node in runtime.available}
         dispatcher.network = Network(self._workers, addresses)
         dispatcher.place(replicas)
@@ -87,4 +87,7 @@ class Orchestrator:
         if whole or now_s - self._stalled_s > self._timeout_s:
             if runtime.available:
                 raise runtime.error(rules.stall(runtime.view))
-            raise ExecutionError(f"every node is down, and none came back in {self._timeout_s:g} s")
+            raise self._lack(f"every node is down, and none came back in {self._timeout_s:g} s")
+
+    def _lack(self, what: str) -> ExecutionError:
+        return ExecutionError(f"{what}; {PAUSE_ADVICE}" if self._workers.paused else what)

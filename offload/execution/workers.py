@@ -53,6 +53,7 @@ class Workers:
         # The scheduler keeps the tail of every topic for good, so runs share one where they can.
         self._topic = f"fogcast-{client.id}-{threading.get_ident()}"
         self._futures: dict[str, Any] = {}
+        self.paused: set[str] = set()  # by Dask, for want of memory; as of the last `addresses`
         self.addresses()
         client.subscribe_topic(self._topic, lambda event: self._inbox.put(pickle.loads(event[1])))
 
@@ -65,7 +66,17 @@ class Workers:
             found = client.sync(client.scheduler.identity, callback_timeout=self._timeout_s)
         except (OSError, RuntimeError) as error:
             raise ExecutionError(f"the Dask scheduler does not answer: {error}") from error
+        known = found["workers"].values()
+        self.paused = {str(worker["name"]) for worker in known if worker.get("status") == "paused"}
         return {str(worker["name"]): address for address, worker in found["workers"].items()}
+
+    def holders(self, futures: list[Any]) -> dict[str, list[str]]:
+        """By key, the addresses of the workers that hold each future's value now."""
+        keys = list({future.key for future in futures})
+        with suppress(OSError, RuntimeError):  # `addresses` reports a lost scheduler.
+            asked = self.client.scheduler.who_has
+            return dict(self.client.sync(asked, keys=keys, callback_timeout=self._timeout_s))
+        return {}
 
     def events(self, wait_s: float) -> Iterator[Any]:
         """All that has come, after waiting up to `wait_s` for the first."""

@@ -30,7 +30,8 @@ from offload.forecast.scenarios import draw_scenarios
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs import LogOptions
-from offload.formats.logs.reading import File, as_paths
+from offload.formats.logs.opening import File
+from offload.formats.logs.reading import as_paths
 from offload.formats.logs.rows import is_censored
 from offload.formats.tasks import read_node_table
 from offload.planning.certificate import Evidence

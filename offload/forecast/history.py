@@ -15,8 +15,9 @@ from offload.forecast.arrays import Ints, group_codes
 from offload.forecast.features.responses import numbers
 from offload.forecast.features.schema import labels, require
 from offload.formats.logs import Log, LogOptions, read_logs
-from offload.formats.logs.reading import File
+from offload.formats.logs.opening import File
 from offload.formats.logs.rows import is_censored, reasons_to_leave_out
+from offload.formats.logs.status import with_status
 
 FEWEST_ROWS = 2
 
@@ -24,7 +25,7 @@ Records: TypeAlias = pd.DataFrame | Log | File | Sequence[File]
 
 
 def as_log(source: Log | File | Sequence[File], options: LogOptions) -> Log:
-    return source if isinstance(source, Log) else read_logs(source, options)
+    return source if isinstance(source, Log) else read_logs(source, options, strict=False)
 
 
 def usable(records: pd.DataFrame) -> pd.DataFrame:
@@ -34,7 +35,7 @@ def usable(records: pd.DataFrame) -> pd.DataFrame:
     if "throughput" not in records:
         require(records, "seconds", "records")
     timing = {name: numbers(records, name) for name in ("seconds", "throughput") if name in records}
-    records = records.assign(**timing)
+    records = with_status(records.assign(**timing))
     records = records[(reasons_to_leave_out(records) == "").to_numpy()]
     return records.assign(kind=labels(records["kind"]), node=labels(records["node"]))
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from offload.errors import InputError
 from offload.forecast.problems import read_problem
-from offload.formats.logs.reading import File
+from offload.formats.logs.opening import File
 from offload.planning.result import Result
 from offload.planning.solve import solve
 from offload.problems.problem import Problem

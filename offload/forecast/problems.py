@@ -17,7 +17,8 @@ from offload.forecast.arrays import Flags, Floats
 from offload.forecast.features.schema import require
 from offload.formats import limits
 from offload.formats.cluster import parse_nodes
-from offload.formats.logs.reading import File, as_paths
+from offload.formats.logs.opening import File
+from offload.formats.logs.reading import as_paths
 from offload.formats.problems import recorded_problem
 from offload.formats.tasks import Tasks, frame_tasks, read_tasks
 from offload.formats.workflows import detect_format, read_workflow
@@ -49,7 +50,7 @@ def tasks_for(
     """The tasks of a frame or a file, with the predictors that the forecaster needs."""
     if not isinstance(source, str | os.PathLike):
         require(source, "kind", "tasks")
-        return frame_tasks(source)
+        return frame_tasks(source, forecaster.predictors)
     needed = {name: str if s == "category" else float for name, s in forecaster.predictors.items()}
     match detect_format(source):
         case "table":

@@ -14,7 +14,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,9 @@ from offload.forecast.regression import Regression
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs import LogOptions
+from offload.formats.logs.mapping import MEASURES
+from offload.formats.tables.layout import key
+from offload.formats.tables.units import split_unit
 
 _FORMAT, _VERSION = "fogcast-forecaster", 2
 _INDEX = "forecaster.json"
@@ -45,7 +48,7 @@ _INDEX = "forecaster.json"
 _PARTS: dict[str, tuple[Any, str]] = {
     "reading": (
         LogOptions,
-        "rename units responses predictors categories ignore nodes kind decimal",
+        "rename units responses predictors categories ignore nodes kind decimal success",
     ),
     "log": (History, "records batches rows_per_batch"),
     "promises": (TrackRecord, "entries log_quantiles"),
@@ -119,7 +122,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
                 content = index["content"]["mapping"]
                 del content["learned"]
                 options = content["log_options"]["fields"]["mapping"]
-                content["log_options"] = {"part": "reading", "values": options}
+                content["log_options"] = {"part": "reading", "values": _from_version_1(options)}
             yield dict(_decode(index["content"], archive))
     except InputError:
         raise
@@ -127,6 +130,27 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
         raise InputError(
             f"{os.fspath(path)}: this is not a model, or it is damaged; make one with `fogcast fit`"
         ) from error
+
+
+def has_outcomes(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a model whose track record holds more than a replay of its log."""
+    with suppress(InputError), reading(path) as content:
+        return "track_record" in content and not content["track_record"].frame()["replayed"].all()
+    return False
+
+
+def _from_version_1(options: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 took no unit from a header, so later logs must not be converted either."""
+    units, base = options["units"]["mapping"], {"time": "s", "size": "B", "share": "%"}
+    stated = set(map(key, units))
+    for old, new in options["rename"]["mapping"].items():
+        if (
+            (measure := MEASURES.get(new))
+            and split_unit(old)[1]
+            and not stated & {key(old), key(new)}
+        ):
+            units[old] = base.get(measure, "C")
+    return options | {"success": []}
 
 
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -150,6 +174,8 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
 
 
 def _column(column: pd.Series) -> Any:
+    if pd.api.types.is_timedelta64_dtype(column):
+        column = column.dt.total_seconds()
     if pd.api.types.is_numeric_dtype(column):
         whole = pd.api.types.is_integer_dtype(column) and not column.hasnans
         return column.to_numpy(np.int64) if whole else column.to_numpy(float, na_value=np.nan)

@@ -7,6 +7,7 @@ from offload.errors import InputError
 TABLE_BYTES = 1 << 30
 WORKFLOW_BYTES = 256 << 20
 COLUMNS = 10_000
+CELLS = 20_000_000  # of a workbook
 TASKS = 200_000
 EDGES = 5_000_000
 NODES = 10_000

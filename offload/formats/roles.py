@@ -8,7 +8,10 @@ from offload import records
 Role = Literal["node", "kind", "response", "predictor", "id", "timestamp", "bookkeeping"]
 Outcome = Literal["completed", "censored", "unusable"]
 
-_ID = re.compile(r"(.*_)?(id|uuid|hash)|index|row|rownames|name|after|unnamed_\d+")
+_CAMEL_ID = re.compile(r".*[a-z](ID|Id)(Raw)?")
+_ID = re.compile(
+    r"(.*_)?(id|uuid|hash|pid|uid)|(job|task|run)id|index|row|rownames|name|after|unnamed_\d+"
+)
 _TIMESTAMP = re.compile(
     r"(.*_)?(timestamp|time_stamp|date|datetime)|time|ts|.*_at"
     r"|(submit|submitted|start|started|begin|end|ended|finish|finished|complete)(_?time)?"
@@ -20,10 +23,18 @@ _MEASURED = re.compile(
 )
 _COMPLETED = {
     *(records.COMPLETED, "complete", "success", "successful", "succeeded"),
-    *("ok", "done", "finished", "passed", "0"),
+    *("ok", "done", "finished", "passed", "pass", "succeed", "0"),
 }
 # Stopped from outside while it ran, so the task would have taken longer than it did.
 _STOPPED = re.compile(r"kill|time_?d?_?out|memory|oom|preempt|evict|node_|deadline|interrupt")
+# `timeout` exits with 124, and a shell with 128 plus the signal: KILL, USR2 (a batch system's
+# warning), TERM or XCPU. Python gives minus the signal, and Slurm the code and the signal.
+_SIGNALS = (9, 12, 15, 24)
+_KILLED = re.compile(
+    "exit (124|{}|(-|[0-9]+:)({}))(:0)?".format(
+        "|".join(str(128 + signal) for signal in _SIGNALS), "|".join(map(str, _SIGNALS))
+    )
+)
 
 
 def plain_name(header: str) -> str:
@@ -33,6 +44,8 @@ def plain_name(header: str) -> str:
 
 def role(name: str) -> Role:
     """The role that a column has by its name alone."""
+    if _CAMEL_ID.fullmatch(name):
+        return "id"
     name = plain_name(name)
     if name == "node":
         return "node"
@@ -57,8 +70,10 @@ def looks_measured(name: str) -> bool:
 def outcome(status: str) -> Outcome:
     """Whether a task with this status gives a runtime, a lower limit on one, or nothing.
 
-    A task that failed may have done so at any time, and a cached one did not run at all.
+    A task that failed may have done so at any time, and a cached one tells how long a look-up took.
     """
+    if _KILLED.fullmatch(status):
+        return "censored"
     status = plain_name(status)
     if not status or status in _COMPLETED:
         return "completed"

@@ -22,10 +22,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_START_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a workbook or a zip archive, where text belongs; unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind; save the sheet as .xlsx or CSV",
 }
 
 
@@ -50,6 +51,16 @@ def read_bytes(path: str | os.PathLike[str], limit: int = limits.TABLE_BYTES) ->
             limits.check(path, size, limit, "bytes")
             blocks.append(block)
     return b"".join(blocks)
+
+
+def ascii_start(data: bytes) -> str:
+    """The first characters. Those that tell formats apart are ASCII, in whatever encoding."""
+    return re.sub(rb"[\0\x80-\xff]", b"", data[:_START_BYTES]).decode()
+
+
+def read_start(path: str | os.PathLike[str]) -> str:
+    with unpacked(path) as stream:
+        return ascii_start(stream.read(_START_BYTES))
 
 
 def read_text(path: str | os.PathLike[str], limit: int = limits.TABLE_BYTES) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from offload.errors import InputError
+from offload.problems.labels import aligned
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
@@ -35,7 +36,7 @@ class Axes:
         infinite: bool = False,
     ) -> Floats:
         """A checked, read-only array. If `values` leaves out "draws", that axis has length 1."""
-        array = as_floats(name, values)
+        array = self.floats(name, values, axes)
         given = array.shape
         if axes[0] == "draws" and array.ndim == len(axes) - 1:
             array = array[np.newaxis]
@@ -59,6 +60,11 @@ class Axes:
         array = array.view() if in_place else array.copy()
         array.flags.writeable = False
         return array
+
+    def floats(self, name: str, values: ArrayLike, axes: tuple[str, ...]) -> Floats:
+        """Unchecked, but in the problem's order if `values` has pandas labels."""
+        names = {"tasks": self.tasks, "nodes": self.nodes}
+        return as_floats(name, aligned(name, values, [(axis, names.get(axis)) for axis in axes]))
 
     def spread(self, name: str, values: ArrayLike | Mapping[Any, float], axis: str) -> ArrayLike:
         """One value per task or node, from one for all, or a mapping that may leave out zeros."""
@@ -89,6 +95,8 @@ class Axes:
 
 def as_floats(name: str, values: ArrayLike) -> Floats:
     """`values` in single or double precision, copied only if it is in neither."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked values; fill them, with inf where a task cannot run")
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from offload.errors import InputError
-from offload.problems.arrays import Axes, Floats, as_floats
+from offload.problems.arrays import Axes, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ _PAIRS = ("nodes", "nodes")
 
 
 def _square(name: str, values: ArrayLike, axes: Axes, diagonal: float) -> Floats:
-    array = as_floats(name, values).astype(np.float64)
+    array = axes.floats(name, values, _PAIRS).astype(np.float64)
     if array.ndim == 0:
         array = np.full((len(axes.nodes),) * 2, array)
     if array.ndim == 2:

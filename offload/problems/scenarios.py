@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from offload.errors import InputError
-from offload.problems.arrays import Axes, Flags, Floats, Ints, as_floats
+from offload.problems.arrays import Axes, Flags, Floats, Ints
 
 _BY_PAIR = ("draws", "tasks", "nodes")
 _BY_NODE = ("draws", "nodes")
@@ -78,7 +78,7 @@ def read_scenarios(given: Scenarios, axes: Axes) -> Draws:
     counts: dict[str, int] = {}
 
     def read(name: str, values: ArrayLike, layout: tuple[str, ...], **rules: bool) -> Floats:
-        floats = as_floats(name, values)
+        floats = axes.floats(name, values, layout)
         array = axes.read(name, floats, layout, **rules)
         if floats.ndim == len(layout):
             counts[name] = len(array)
@@ -94,7 +94,7 @@ def read_scenarios(given: Scenarios, axes: Axes) -> Draws:
     factors = given.transfer_factors
     factors = None if factors is None else read("transfer_factors", factors, ("draws", "tasks"))
     hazards = {}
-    for name, hazard in _named_hazards(given.hazards).items():
+    for name, hazard in _named_hazards(given.hazards, axes).items():
         hazards[name] = (
             read(f"hazard {name!r}", hazard.margins, _BY_PAIR, signed=True, infinite=True),
             read_slopes(f"the slope of hazard {name!r}", hazard.slopes),
@@ -120,20 +120,24 @@ def read_scenarios(given: Scenarios, axes: Axes) -> Draws:
     )
 
 
-def _named_hazards(hazards: Mapping[str, Hazard | ArrayLike] | None) -> dict[str, Hazard]:
+def _named_hazards(
+    hazards: Mapping[str, Hazard | ArrayLike] | None, axes: Axes
+) -> dict[str, Hazard]:
     if hazards is None:
         return {}
     if not isinstance(hazards, Mapping) or not all(isinstance(name, str) for name in hazards):
         raise InputError("hazards must map each hazard's name, a string, to its draws")
-    return {name: _as_hazard(name, hazard) for name, hazard in hazards.items()}
+    return {name: _as_hazard(name, hazard, axes) for name, hazard in hazards.items()}
 
 
-def _as_hazard(name: str, hazard: Hazard | ArrayLike) -> Hazard:
+def _as_hazard(name: str, hazard: Hazard | ArrayLike, axes: Axes) -> Hazard:
     if isinstance(hazard, Hazard):
-        return Hazard(_single(as_floats(f"hazard {name!r}", hazard.margins)), hazard.slopes)
-    if isinstance(hazard, np.ndarray) and hazard.dtype == np.bool_:
+        return Hazard(
+            _single(axes.floats(f"hazard {name!r}", hazard.margins, _BY_PAIR)), hazard.slopes
+        )
+    if type(hazard) is np.ndarray and hazard.dtype == np.bool_:
         return Hazard(_single(hazard))
-    flags = as_floats(f"hazard {name!r}", hazard)
+    flags = axes.floats(f"hazard {name!r}", hazard, _BY_PAIR)
     if not ((flags == 0) | (flags == 1)).all():
         raise InputError(
             f"hazard {name!r} must hold true or false for each draw, not probabilities; "

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -46,9 +47,7 @@ def calibrate(
     """
     if board not in BOARDS:
         raise InputError(f"unknown board {board!r}; {suggest(board, list(BOARDS))}")
-    times, loads, measured = (
-        np.asarray(column, dtype=float) for column in (time_s, load_percent, temperature_c)
-    )
+    times, loads, measured = (_floats(column) for column in (time_s, load_percent, temperature_c))
     _check(times, loads, measured, ambient_c)
     known = np.flatnonzero(~np.isnan(measured))
     rows = list(zip(np.diff(times, prepend=times[0]).tolist(), (loads / 100).tolist(), strict=True))
@@ -100,6 +99,11 @@ def _heat(values: Floats) -> Heat:
         board_s=np.exp(log_die_s + log_ratio),
         load_exponent=exponent,
     )
+
+
+def _floats(column: Any) -> NDArray[np.float64]:
+    """What is masked is missing."""
+    return np.where(np.ma.getmaskarray(column), np.nan, np.asarray(column, dtype=float))
 
 
 def first_fault(times: Floats, loads: Floats, measured: Floats) -> tuple[str, int, str] | None:

@@ -9,9 +9,9 @@ from typing import Any
 import networkx as nx
 
 from offload.errors import InputError
+from offload.formats.edges import edge_columns, read_edges
 from offload.formats.tables import numeric_column, read_table, text_column
 from offload.formats.tables.columns import predictor_column
-from offload.formats.tasks import AFTER, read_edges
 from offload.records import RESERVED
 from offload.runtime.graphs import amount, read_arrivals
 from offload.strategies import Task
@@ -19,7 +19,9 @@ from sim.spec.settings import TestbedError
 from sim.spec.work import Work
 
 _PI_CORES = 4
-_NUMBERS = ("seconds", "arrival_s", "cores", "memory_bytes", "output_bytes", "data_bytes")
+_NUMBERS = {"seconds": "time", "arrival_s": "time", "cores": None} | dict.fromkeys(
+    ("memory_bytes", "output_bytes", "data_bytes"), "size"
+)
 _TEXTS = ("kind", "pipeline", "data")
 
 
@@ -29,13 +31,17 @@ def read(path: str | os.PathLike[str]) -> nx.DiGraph:
     tasks = text_column(table, "task")
     if not tasks:
         raise TestbedError(f"{path} has no tasks")
-    columns: dict[str, list[Any]] = {"seconds": numeric_column(table, "seconds").tolist()}
+    columns: dict[str, list[Any]] = {
+        "seconds": numeric_column(table, "seconds", measure="time").tolist()
+    }
     for name in (*_NUMBERS, *_TEXTS):
         if table.find(name) is not None:
             columns[name] = list(
-                numeric_column(table, name) if name in _NUMBERS else text_column(table, name)
+                numeric_column(table, name, measure=_NUMBERS[name])
+                if name in _NUMBERS
+                else text_column(table, name)
             )
-    taken = {table.find(name) for name in (*columns, *AFTER, *RESERVED)}
+    taken = {table.find(name) for name in (*columns, *edge_columns(table), *RESERVED)}
     others = {
         name: predictor_column(table, name).tolist() for name in table.cells if name not in taken
     }
@@ -51,7 +57,7 @@ def read(path: str | os.PathLike[str]) -> nx.DiGraph:
             raise TestbedError(f"{path}, row {row}: task {task!r} needs a value for 'seconds'")
         predictors = {name: column[index] for name, column in others.items()}
         graph.add_node(task, **given, predictors=predictors)
-    graph.add_edges_from(read_edges(table, tasks))
+    graph.add_edges_from(read_edges(table, tasks, [name for name in taken if name]))
     return graph
 
 

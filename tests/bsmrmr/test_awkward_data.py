@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bsmrmr import InputError, UnseenLevelWarning
+from bsmrmr import BSMRMR, InputError, UnseenLevelWarning
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -186,3 +186,12 @@ def test_extreme_units(fit, line, unit):
     model = fit("normal", line.X, line.y * unit, draws=1000)
     assert model.coef_[0, 0] / unit == pytest.approx(2, abs=0.25)
     assert model.converged_
+
+
+def test_a_masked_response_is_missing_and_shuffled_row_labels_are_named():
+    X = pd.DataFrame({"x": np.arange(10.0)})
+    y = np.ma.masked_values([10, 11, -999, 9, 10, 11, 9, -999, 10, 10.0], -999)
+    model = BSMRMR("normal", draws=200, burn_in=200, check_convergence=False, random_state=0)
+    assert model.fit(X, y).predict(X[5:6]) == pytest.approx(10, abs=1)
+    with pytest.warns(UserWarning, match="y has the row labels of X in another order"):
+        model.fit(X, pd.Series(y)[::-1])

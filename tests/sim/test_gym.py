@@ -44,3 +44,10 @@ def test_the_last_action_holds_a_task_back():
     env.reset()
     with pytest.raises(ValueError, match="from 0 to 2, not 3"):
         env.step(3)
+
+
+def test_an_agent_that_always_holds_is_truncated():
+    env = gymnasium.make("fogcast/Offloading-v0", render_mode=None)
+    env.reset(seed=0)
+    ends = (env.step(env.action_space.n - 1)[2:4] for _ in range(5000))
+    assert next(filter(any, ends)) == (False, True)

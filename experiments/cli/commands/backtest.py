@@ -36,13 +36,7 @@ def command(
     from offload.errors import blaming
     from offload.formats.tables import write_table
 
-    for name in _TABLES:
-        arguments.check_not_an_input(
-            "--out", out and out / f"{name}.csv", [*logs, *(reading.join or ())]
-        )
     records = reading.read(logs).records
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
     with blaming(logs[0]), output.progress(f"Replaying {len(records):,} rows", PERCENT) as advance:
         replay = offload.backtest(
             records, risk, seed=seed, effort=effort, progress=in_percent(advance)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import arguments, options, output
+from experiments.cli import arguments, destinations, options, output
 
 
 def _column(what: str) -> typer.models.OptionInfo:
@@ -33,6 +33,7 @@ def command(
     board: Annotated[str, typer.Option(help="pi3b or pi3b+: how the chip throttles.")] = "pi3b",
     name: Annotated[str | None, typer.Option(help="The node's; by default the log's.")] = None,
     decimal: arguments.Decimal = None,
+    force: destinations.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit the heat model to a log, and print the node's TOML.
@@ -48,7 +49,7 @@ def command(
     from offload.formats.tables import write_table
     from sim.physics.heat_log import read_heat_log
 
-    arguments.check_not_an_input("--curve", curve, [log])
+    destinations.claim("--curve", curve, "table of temperatures", [log], force)
     rows = read_heat_log(log, time, load, temperature, decimal)
     times, loads, measured = rows.to_numpy().T
     held = np.arange(len(rows)) >= (1 - hold_out) * len(rows)

@@ -8,6 +8,7 @@ import typer
 
 from experiments.cli import options, output
 
+MEASURES = True  # Its files cannot be made again.
 # Together these keep under one and a half cores busy, so they stay unequal on a small machine.
 _SLOWDOWNS = [1.5, 3.0, 4.5, 6.0]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from experiments.cli import arguments, options, output
+from experiments.cli import arguments, destinations, options, output
 from offload.progress import PERCENT, in_percent
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ def command(
     seed: options.Seed = 0,
     *,
     reading: arguments.Reading,
+    force: destinations.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Learn from a log of past tasks, and say how far the forecasts can be trusted.
@@ -45,7 +46,7 @@ def command(
     from offload.formats.logs.rows import is_censored
     from offload.formats.tasks import read_node_table
 
-    arguments.check_not_an_input("--out", out, [*logs, *(reading.join or ()), node_table])
+    destinations.claim("--out", out, "model", [*logs, *(reading.join or ()), node_table], force)
     log = reading.read(logs)
     scores = read_node_table(node_table, reading.decimal) if node_table else None
     forecaster = Forecaster(seed, draws=draws, max_rows=max_rows)
@@ -57,6 +58,7 @@ def command(
     if scores is not None:
         with blaming(node_table):
             forecaster.use_node_table(scores)
+    destinations.keep_outcomes(out)
     forecaster.save(out)
     trial = None
     if backtest:

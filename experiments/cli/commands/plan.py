@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import arguments, options, output
+from experiments.cli import arguments, destinations, options, output
 from offload.errors import InputError
 
 
@@ -56,6 +56,7 @@ def command(
         Path | None, typer.Option(metavar="FILE.html", dir_okay=False, help="Write a Gantt page.")
     ] = None,
     seed: options.Seed = 0,
+    force: destinations.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Decide which node runs each task, and promise when the last one ends.
@@ -69,8 +70,8 @@ def command(
     from experiments.report.planning import wording
     from offload.formats.tables import write_table
 
-    arguments.check_not_an_input("--out", out, [*files, model, node_table])
-    arguments.check_not_an_input("--gantt", gantt, [*files, model, node_table, out])
+    destinations.claim("--out", out, "plan", [*files, model, node_table], force)
+    destinations.claim("--gantt", gantt, "page of ours", [*files, model, node_table, out], force)
     if node_table and not model:
         raise InputError("--node-table is of use only with --model; add that, or drop it")
     if not bandwidth_mbit > 0:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import arguments, options, output
+from experiments.cli import arguments, destinations, options, output
 
 _SHOWN_ROWS = 40
 
@@ -28,6 +28,7 @@ def command(
     seed: Annotated[
         int | None, typer.Option(min=0, help="By default, the seed of the fit.")
     ] = None,
+    force: destinations.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Forecast every response of every task on every node.
@@ -43,7 +44,7 @@ def command(
     from offload.formats.cluster import parse_nodes
     from offload.formats.tables import write_table
 
-    arguments.check_not_an_input("--out", out, [tasks, model, node_table])
+    destinations.claim("--out", out, "table of forecasts", [tasks, model, node_table], force)
     forecaster = Forecaster.load(model)
     if node_table:
         forecaster.use_node_table(node_table, decimal)

@@ -46,7 +46,6 @@ def command(
     loaded = testbeds.load(testbed, batches)
     training_testbed = testbeds.load(train_on) if train_on else loaded
     training = Training(seed, risk, learn_every, model)
-    out.mkdir(parents=True, exist_ok=True)
     supplies = training.supply(training_testbed, [strategy], output.progress)
     outcome = sim.simulate(loaded, catalogue.make(strategy, supplies), seed)
     write_table(outcome.records, out / "records.csv")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import arguments, options, output
+from experiments.cli import arguments, destinations, options, output
 from offload.errors import InputError, blaming
 
 _MOST_SHIFTS = 5
@@ -34,6 +34,7 @@ def command(
     ] = None,
     *,
     reading: arguments.Reading,
+    force: destinations.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Add new records, or the outcome of a promise, to a model.
@@ -53,7 +54,8 @@ def command(
     for option, seconds in (("--promised", promised), ("--took", took)):
         if seconds is not None and not 0 < seconds < float("inf"):
             raise InputError(f"{option} must be a number of seconds above 0, not {seconds:g}")
-    arguments.check_not_an_input("--out", out, [*(logs or ()), *(reading.join or ())])
+    inputs = [*(logs or ()), *(reading.join or ())]
+    destinations.claim("--out", out or model, "model", inputs, force or out is None)
 
     forecaster = Forecaster.load(model)
     new, read, left_out = forecaster.records.head(0), 0, {}
@@ -66,6 +68,8 @@ def command(
             left_out["a place in the model already"] = known
     with blaming(logs[0] if logs else model):
         forecaster.update(new, refit=refit)
+    if out and out.resolve() != model.resolve():
+        destinations.keep_outcomes(out)
     forecaster.save(out or model)
 
     evidence, shifts = forecaster.evidence(risk), forecaster.shifts

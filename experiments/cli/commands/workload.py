@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli import options, output
+from experiments.cli import destinations, options, output
 
 _QUICK_PARTS = {"small": 280}
 _QUICK_SHARE = 0.02
@@ -18,6 +18,7 @@ def command(
     ] = 25.0,
     quick: Annotated[bool, typer.Option("--quick", help="One small source, as a trial.")] = False,
     seed: options.Seed = 0,
+    force: destinations.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Time the 17 methods here, and write a workload preset.
@@ -37,6 +38,7 @@ def command(
 
     if not (isfinite(pi_factor) and pi_factor > 0):
         raise InputError(f"--pi-factor must be above 0, not {pi_factor}")
+    destinations.claim("--out", out, "workload preset", [], force)
     parts, share = (
         (_QUICK_PARTS, _QUICK_SHARE) if quick else (process.PARTS, measurement.TRIED_SHARE)
     )

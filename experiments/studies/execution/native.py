@@ -49,6 +49,8 @@ def gather(client: Any, futures: list[Any], what: str) -> list[Any]:
             except TimeoutError:
                 now = set(client.nthreads())
                 if not now or not (before := before or now) <= now:
-                    raise ConnectionError("a worker left the cluster") from None
+                    raise ConnectionError(
+                        "a worker left the cluster; it may have passed its memory limit"
+                    ) from None
     except Exception as error:
         raise ExecutionError(f"{what} failed: {type(error).__name__}: {error}") from error

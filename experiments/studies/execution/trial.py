@@ -1,5 +1,6 @@
 """Learn on a cluster, then run new batches under each strategy and under Dask's scheduling."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import offload
+from bsmrmr.files import set_aside
 from experiments.pipelines.methods import score
 from experiments.studies.execution import native, workload
 from experiments.studies.execution.clusters import names
@@ -39,7 +41,7 @@ class Trial:
     progress: Progress
 
     def prepare(self) -> None:
-        """Check that each worker can run the pipelines, and only then clear an earlier trial."""
+        """Check that each worker can run the pipelines, and only then set earlier files aside."""
         workers = names(self.client)
         if not workers:
             raise offload.InputError("the cluster has no workers; start one with `dask worker`")
@@ -50,7 +52,8 @@ class Trial:
             ]
             native.gather(self.client, futures, "loading fogcast on every worker")
         for name in ("records.csv", "comparison.csv", "differences.csv", "model.fogcast"):
-            (self.out / name).unlink(missing_ok=True)
+            if (path := self.out / name).exists():
+                warnings.warn(f"the earlier {path} is kept as {set_aside(path)}", stacklevel=2)
 
     def learn(self, batches: int, strategies: Sequence[str], risk: float) -> catalogue.Supplies:
         """Random placements try each kind everywhere; balanced ones load the nodes as plans do."""

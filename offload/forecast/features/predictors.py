@@ -12,6 +12,7 @@ import pandas as pd
 
 from offload.forecast.arrays import Floats
 from offload.forecast.features.responses import numbers
+from offload.formats.tables.cells import PLAIN, is_number
 from offload.records import NODE_STATE, PREVIOUS, READINGS, SIGNALS
 
 _SIZE = re.compile(r"bytes|size|_[kmg]i?b$|rows|records|reads|samples|length|pixels|seconds|_s$")
@@ -37,6 +38,8 @@ class Predictor:
         if not _is_numeric(filled):
             counts = filled.astype(str).value_counts().sort_index()
             common = counts[counts > 1].sort_values(ascending=False, kind="stable")[:_MOST_LEVELS]
+            if len(counts) > 1 and all(map(is_number, counts.index[:50])):
+                _warn_of_text(name, filled)
             # A column whose values hardly repeat is some sort of id.
             if len(counts) < 2 or common.sum() < len(filled) / 2:
                 return None
@@ -95,11 +98,21 @@ def steady_columns(records: pd.DataFrame, ignore: Collection[str]) -> set[str]:
     return steady
 
 
+def _warn_of_text(name: str, filled: pd.Series) -> None:
+    """Categories of plain numbers are meant as such, but `500 MB` is meant as an amount."""
+    if not PLAIN.fullmatch(example := str(filled.iloc[0])):
+        warnings.warn(
+            f"column {name!r} holds text such as {example!r}, so it is not used as an amount; "
+            "convert it to numbers, or give the file to `read_logs`",
+            stacklevel=2,
+        )
+
+
 def _is_numeric(filled: pd.Series) -> bool:
     """One stray word among numbers is a mistake to report, not a reason to see categories."""
     if isinstance(filled.dtype, pd.CategoricalDtype):
         return False
-    if pd.api.types.is_numeric_dtype(filled):
+    if pd.api.types.is_numeric_dtype(filled) or pd.api.types.is_timedelta64_dtype(filled):
         return True
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -71,6 +71,8 @@ class Response:
 def numbers(frame: pd.DataFrame, name: str) -> Floats:
     """A frame's column as floats, or an error that names the first value that is not one."""
     column = frame[name]
+    if pd.api.types.is_timedelta64_dtype(column):
+        column = column.dt.total_seconds()
     numeric = column
     if not pd.api.types.is_numeric_dtype(column):
         numeric = pd.to_numeric(column.astype(object), errors="coerce")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bsmrmr.inputs.labels import label_text
 from offload.errors import InputError
 from offload.forecast.arrays import Flags, Floats, Ints
 from offload.forecast.features.predictors import Predictor, steady_columns
@@ -136,7 +137,13 @@ class Schema:
 
 def labels(column: Any) -> list[str]:
     """Names are compared as text, so that node 1 of a frame is node "1" of a file."""
-    return [str(name) for name in (column.tolist() if hasattr(column, "tolist") else column)]
+    names = column.tolist() if hasattr(column, "tolist") else column
+    return [name if type(name) is str else _text(name) for name in names]
+
+
+def _text(name: object) -> str:
+    """One empty cell turns a column of whole numbers into floats."""
+    return label_text(name) if isinstance(name, float | np.floating) else str(name)
 
 
 def codes(names: Sequence[str], known: Sequence[str]) -> Ints:

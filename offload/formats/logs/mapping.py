@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import fnmatch
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from offload import records
 from offload.errors import InputError
-from offload.formats.logs import nextflow, status, times
+from offload.formats.logs import status, times
 from offload.formats.logs.options import LogOptions
+from offload.formats.logs.source import Source
 from offload.formats.roles import plain_name, role
 from offload.formats.tables import Table, flag_column, numeric_column
 from offload.formats.tables.columns import category_column, predictor_column
@@ -27,7 +29,7 @@ KNOWN = (
     *records.NODE_STATE,
 )
 _BY_KEY = {key(name): name for name in KNOWN}
-_MEASURES = {
+MEASURES = {
     "seconds": "time",
     "cpu_percent": "share",
     "temperature_c": "temperature",
@@ -45,32 +47,31 @@ class Column:
     role: str
 
 
-def map_columns(table: Table, options: LogOptions, *, named_only: bool = False) -> list[Column]:
+def map_columns(source: Source, options: LogOptions, *, named_only: bool = False) -> list[Column]:
     """With `named_only`, a column is no predictor unless an option mentions it."""
-    trace = nextflow.is_trace(table)
+    table, preset = source.table, source.names or {}
     chosen = {header: name for old, name in options.rename.items() if (header := table.find(old))}
-    chosen = {header: _standard(name) for header, name in chosen.items()}
-    preset = nextflow.names(table) if trace else {}
+    chosen = {header: standard_name(name) for header, name in chosen.items()}
     names = {
         header: name for header, name in preset.items() if name not in chosen.values()
     } | chosen
     columns: dict[str, Column] = {}
     for header in table.columns:
-        name = names.get(header, _standard(header))
-        if _ignored((header, name), options.ignore) or (
-            header not in names and name in names.values()
-        ):
+        name = names.get(header, standard_name(header))
+        if is_ignored((header, name), options) or (header not in names and name in names.values()):
             use = "ignored"
         elif _listed((header, name), options.responses):
             use = "response"
         elif _listed((header, name), (*options.predictors, *options.categories)):
             use = role(name) if role(name) in ("node", "kind") else "predictor"
-        elif trace and header not in names:
+        elif source.names is not None and header not in names:
             use = "ignored"
-        elif name == "status" or (header not in names and status.tells_status(table, header)):
+        elif name in ("status", "exit"):
             use = "status"
-        elif (use := role(name)) == "predictor":
-            if times.holds_dates(table, header):
+        elif (use := role(header if name == plain_name(header) else name)) == "predictor":
+            if header not in names and status.tells_status(table, header):
+                use = "status"
+            elif times.holds_dates(table, header):
                 use = "timestamp"
             elif header not in names and (options.predictors or named_only):
                 use = "ignored"
@@ -79,20 +80,24 @@ def map_columns(table: Table, options: LogOptions, *, named_only: bool = False) 
     return list(columns.values())
 
 
-def read_column(table: Table, column: Column, options: LogOptions) -> Any:
+def read_column(source: Source, column: Column, options: LogOptions) -> Any:
     """The values of a column that is neither ignored, nor a timestamp, nor a status."""
     header, name = column.header, column.name
-    trace = nextflow.is_trace(table)
-    unit = options.unit(header, name) or (nextflow.unit(header) if trace else None)
+    table, measure = source.table, MEASURES.get(name)
+    unit = options.unit(header, name, measure=measure) or source.units.get(header)
     if column.role in ("node", "kind", "id"):
-        return table.cells[header].to_numpy(dtype=object)
+        codes, texts = table.distinct(header)
+        return pd.Series(texts, dtype=str).array.take(codes)
     if name in records.HAZARDS:
         return flag_column(table, header)
     if _listed((header, name), options.categories):
         return category_column(table, header)
-    if column.role == "predictor" and name not in KNOWN and not trace:
+    if (
+        column.role == "predictor"
+        and name not in KNOWN
+        and not (source.binary and times.holds_numbers(table, header))
+    ):
         return predictor_column(table, header, unit=unit)
-    measure = _MEASURES.get(name)
     if unit and measure and unit.measure != measure:
         raise InputError(
             f"{table.source}, column {header!r}: {name} is a {measure}, "
@@ -100,14 +105,14 @@ def read_column(table: Table, column: Column, options: LogOptions) -> Any:
         )
     if name not in KNOWN and column.role == "response" and not times.holds_numbers(table, header):
         return flag_column(table, header)
-    values = numeric_column(table, header, unit=unit, measure=measure, binary=trace)
+    values = numeric_column(table, header, unit=unit, measure=measure, binary=source.binary)
     if name in ("seconds", "memory_bytes", "input_bytes", "throughput") and (values < 0).any():
         problem = f"{name} cannot be negative; correct it or leave the cell empty"
         raise table.error(int(np.argmax(values < 0)), header, problem)
     return values
 
 
-def _standard(header: str) -> str:
+def standard_name(header: str) -> str:
     return _BY_KEY.get(key(header), plain_name(header))
 
 
@@ -115,12 +120,12 @@ def _listed(names: Iterable[str], listed: Iterable[str]) -> bool:
     return not {key(name) for name in names}.isdisjoint(map(key, listed))
 
 
-def _ignored(names: tuple[str, str], patterns: Iterable[str]) -> bool:
+def is_ignored(names: Sequence[str], options: LogOptions) -> bool:
     return any(
         fnmatch.fnmatchcase(name.casefold(), pattern.casefold())
         if "*" in pattern
         else key(name) == key(pattern)
-        for pattern in patterns
+        for pattern in options.ignore
         for name in names
     )
 

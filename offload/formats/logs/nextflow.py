@@ -5,12 +5,23 @@ from dataclasses import replace
 
 import pandas as pd
 
+from offload.formats.logs.source import Source, present
 from offload.formats.tables import Table
-from offload.formats.tables.layout import key
 from offload.formats.tables.units import Unit
 
-# Fields whose bare numbers are milliseconds.
-_MILLISECONDS = {"realtime", "duration", "time", "submit", "start", "complete"}
+_FIELDS = {
+    "node": ("node", "hostname"),
+    "kind": ("process",),
+    "status": ("status",),
+    "exit": ("exit",),
+    "seconds": ("realtime", "duration"),
+    "cpu_percent": ("%cpu",),
+    "memory_bytes": ("peak_rss", "rss"),
+    "start_s": ("start", "submit"),
+    "end_s": ("complete",),
+    "input_bytes": ("input_bytes",),
+}
+_MILLISECONDS = ("realtime", "duration", "time")  # fields whose bare numbers are that
 _FEW_HOSTS = 10
 
 
@@ -26,46 +37,32 @@ def is_trace(table: Table) -> bool:
     )
 
 
-def untagged(table: Table) -> Table:
-    """The trace with a `process` column. A task's name is its process, then a tag in brackets."""
-    if table.find("process"):
-        return table
-    process = table.cells[table.require("name")].str.replace(r"\s*\(.*\)$", "", regex=True)
-    return replace(table, cells=table.cells.assign(process=process))
-
-
-def names(table: Table) -> dict[str, str]:
-    """The records' name for each field that has one. Most others are known only afterwards."""
-    choices = {
-        "node": ("node", "hostname"),
-        "kind": ("process",),
-        "status": ("status",),
-        "seconds": ("realtime", "duration"),
-        "cpu_percent": ("%cpu",),
-        "memory_bytes": ("peak_rss", "rss"),
-        "start_s": ("start", "submit"),
-        "end_s": ("complete",),
-        "input_bytes": ("input_bytes",),
-    }
-    found = {
-        name: next(filter(None, map(table.find, fields)), None) for name, fields in choices.items()
-    }
-    if found["node"] and not _names_machines(table.cells[found["node"]]):
-        found["node"] = None
+def read_trace(table: Table) -> Source:
+    if not table.find("process"):
+        # A task's name is its process, then a tag in brackets.
+        process = table.text("name").astype(str).str.replace(r"\s*\(.*\)$", "", regex=True)
+        table = replace(table, cells=table.cells.assign(process=process))
     if not table.find("realtime"):
         warnings.warn(
             f"{table.source}: no `realtime`, so runtimes are taken from `duration`, "
             "which includes queueing",
             stacklevel=2,
         )
-    return {header: name for name, header in found.items() if header}
+    names = {
+        header: name
+        for header, name in present(table, _FIELDS).items()
+        if name != "node" or _names_machines(table.text(header))
+    }
+    units = dict.fromkeys(filter(None, map(table.find, _MILLISECONDS)), Unit("time", 1e-3))
+    # A cached task's row is the stored record of its earlier run, and has that run's hash.
+    keys = filter(table.find, ("hash", "name", "process", "realtime"))
+    reuse = pd.concat([table.text(name).astype(str) for name in keys], axis=1)
+    return Source(
+        table, names, units, "", binary=True, reuse=pd.util.hash_pandas_object(reuse, index=False)
+    )
 
 
 def _names_machines(cells: pd.Series) -> bool:
     """In a container the host's name is that of the container, and so is new for every task."""
     named = cells[~cells.isin(("", "-"))]
     return len(named) > 0 and named.nunique() <= max(_FEW_HOSTS, len(named) / 2)
-
-
-def unit(header: str) -> Unit | None:
-    return Unit("time", 1e-3) if key(header) in _MILLISECONDS else None

@@ -21,13 +21,15 @@ class LogOptions:
     nodes: Sequence[str] = ()  # for logs that name no node: one for all files, or one for each
     kind: str | None = None  # for logs that name no kind
     decimal: str | None = None
+    success: Sequence[str] = ()  # the values of a status that mean it, if not the usual ones
 
     def __post_init__(self) -> None:
         for column, unit in self.units.items():
             if find_unit(unit) is None:
                 raise InputError(f"column {column!r}: unknown unit {unit!r}; use {EXAMPLES}")
 
-    def unit(self, *names: str) -> Unit | None:
+    def unit(self, *names: str, measure: str | None = None) -> Unit | None:
         """The unit stated for the column that goes by these names."""
         keys = {key(name) for name in names}
-        return next((find_unit(unit) for n, unit in self.units.items() if key(n) in keys), None)
+        stated = (unit for name, unit in self.units.items() if key(name) in keys)
+        return next((find_unit(unit, measure) for unit in stated), None)

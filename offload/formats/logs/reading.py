@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,24 +15,20 @@ from numpy.typing import NDArray
 
 from offload import records
 from offload.errors import InputError
-from offload.formats.logs import nextflow, rows, status, times
-from offload.formats.logs.mapping import KNOWN, Column, map_columns, read_column
+from offload.formats.logs import headers, rows, status, times
+from offload.formats.logs.checks import check_log
+from offload.formats.logs.mapping import Column, map_columns, read_column
+from offload.formats.logs.opening import File, open_log, open_logs
 from offload.formats.logs.options import LogOptions
-from offload.formats.roles import looks_measured
-from offload.formats.tables import Table, read_table
+from offload.formats.logs.source import Source
+from offload.formats.tables import Table
 from offload.formats.tables.layout import key
-from offload.formats.workflows import detect_format, read_workflow
 
-File = str | os.PathLike[str]
-
-_EXPECTED = (*KNOWN, "task_id", "hash", "process", "realtime")
-_ONE_NODE = "node"  # of all runs of a workflow, unless the user names others
+_REUSE = "reuse key"
 _ADVICE = {
-    "node": "Name its column with `rename={'COLUMN': 'node'}`, "
-    "or the file's node with `nodes=['NAME']`.",
-    "kind": "Name its column with `rename={'COLUMN': 'kind'}`, or the one kind with `kind='NAME'`.",
-    "seconds": "Name the runtime's column with `rename={'COLUMN': 'seconds'}`, "
-    "and its unit with `units`.",
+    "node": "Name the node's column with `rename={}`, or the file's node with `nodes=['NAME']`.",
+    "kind": "Name the kind's column with `rename={}`, or the one kind with `kind='NAME'`.",
+    "seconds": "Name the runtime's column with `rename={}`, and its unit with `units`.",
 }
 
 
@@ -53,40 +49,52 @@ class Log:
 
 
 def read_logs(
-    paths: File | Sequence[File], options: LogOptions | None = None, *, joins: Sequence[File] = ()
+    paths: File | Sequence[File],
+    options: LogOptions | None = None,
+    *,
+    joins: Sequence[File] = (),
+    strict: bool = True,
 ) -> Log:
-    """Read logs, Nextflow traces or runs of a workflow.
+    """Read tables, Nextflow traces, sacct's output, Snakemake's benchmarks or runs of a workflow.
 
-    `joins` has, for each log, a file of samples taken beside it.
+    `joins` has, for each log, a file of samples taken beside it. With `strict`, an option that
+    names no column is an error. The result's `options` hold what the headers said, too.
     """
-    options, paths = options or LogOptions(), as_paths(paths)
-    if joins and len(joins) != len(paths):
-        raise InputError(f"{len(joins)} files to join to {len(paths)} logs; give one for each")
+    given, paths = options or LogOptions(), as_paths(paths)
+    sources, learned = open_logs(paths, given), given
+    if joins and len(joins) != len(sources):
+        raise InputError(f"{len(joins)} files to join to {len(sources)} logs; give one for each")
     frames: list[pd.DataFrame] = []
     columns: dict[str, Column] = {}
-    for index, (path, node) in enumerate(zip(paths, _node_names(paths, options), strict=True)):
-        table = _open(path, options)
-        if isinstance(table, _WorkflowRun) and not options.nodes:
-            node = _ONE_NODE
-        mapped = map_columns(table, options)
-        frame = _frame(table, mapped, options)
+    paths = [source.table.source for source in sources]
+    for index, (source, node) in enumerate(zip(sources, _node_names(paths, given), strict=True)):
+        complete = headers.with_guesses if source.names is None else headers.with_units
+        options = complete(source.table, given)
+        rename, units = {**options.rename, **learned.rename}, {**options.units, **learned.units}
+        learned = replace(given, rename=rename, units=units)
+        mapped = map_columns(source, options)
+        frame = _frame(source, mapped, options)
         if joins:
-            mapped += _join(frame, table, _open(joins[index], options), options)
-        _complete(frame, table, node, options)
+            mapped += _join(frame, source.table, open_log(joins[index], given), given)
+        _complete(frame, source, node, options)
         if len(paths) > 1:
             frame["run"] = f"{index + 1}:" + frame["run"] if "run" in frame else str(index + 1)
         frames.append(frame)
         columns = columns | {key(c.header): c for c in mapped if key(c.header) not in columns}
-    _check_mentions(paths, list(columns.values()), options)
-    _warn_of_outcomes(paths[0], columns.values(), options)
+    if strict:
+        _check_mentions(paths, list(columns.values()), given)
     everything = _concatenate(frames, paths)
+    if _REUSE in everything:
+        everything["status"] = rows.with_cached_runs(everything["status"], everything.pop(_REUSE))
     reasons = rows.reasons_to_leave_out(everything)
-    left_out = {str(why): int(count) for why, count in reasons.value_counts().items() if why}
-    usable = everything[reasons == ""].reset_index(drop=True)
-    if usable.empty:
-        counts = ", ".join(f"{count} with {why}" for why, count in left_out.items())
-        raise InputError(f"{paths[0]}: no row has a usable runtime ({counts or 'it has no rows'})")
-    return Log(usable, list(columns.values()), len(everything), left_out, options)
+    unused = (reasons != "").to_numpy()
+    left_out = {
+        str(why): int(count) for why, count in reasons[unused].value_counts().items() if count
+    }
+    usable = everything[~unused].reset_index(drop=True) if left_out else everything
+    log = Log(usable, list(columns.values()), len(everything), left_out, learned)
+    check_log(log, paths[0], given)
+    return log
 
 
 def as_paths(given: File | Sequence[File]) -> list[File]:
@@ -96,23 +104,6 @@ def as_paths(given: File | Sequence[File]) -> list[File]:
     ):
         raise InputError(f"expected a file's path or a list of paths, not {given!r:.60}")
     return list(paths)
-
-
-class _WorkflowRun(Table):
-    """The tasks of a WfFormat or DAX file, with the runtimes that it records."""
-
-
-def _names_no_node(table: Table) -> bool:
-    """Whether the format is one that has no need of a column for the node."""
-    return isinstance(table, _WorkflowRun) or nextflow.is_trace(table)
-
-
-def _open(path: File, options: LogOptions) -> Table:
-    if detect_format(path) in ("wfformat", "dax"):
-        tasks = read_workflow(path).tasks.astype(object).fillna("").map(str)
-        return _WorkflowRun(os.fspath(path), tasks.set_axis(tasks.index + 1), decimal=".")
-    table = read_table(path, expect=(*_EXPECTED, *options.rename), decimal=options.decimal)
-    return nextflow.untagged(table) if nextflow.is_trace(table) else table
 
 
 def _node_names(paths: Sequence[File], options: LogOptions) -> list[str]:
@@ -127,16 +118,19 @@ def _node_names(paths: Sequence[File], options: LogOptions) -> list[str]:
     return stems if len(set(stems)) == len(stems) else [os.fspath(path) for path in paths]
 
 
-def _frame(table: Table, columns: list[Column], options: LogOptions) -> pd.DataFrame:
+def _frame(source: Source, columns: list[Column], options: LogOptions) -> pd.DataFrame:
+    table = source.table
     values: dict[str, Any] = {
-        column.name: read_column(table, column, options)
+        column.name: read_column(source, column, options)
         for column in columns
         if column.role not in ("ignored", "timestamp", "status")
         and (column.role != "id" or column.name in (*records.IDS, "task_id"))
     }
     if told := [column for column in columns if column.role == "status"]:
         told.sort(key=lambda column: column.name != "status")
-        values["status"] = status.read_status(table, [column.header for column in told])
+        values["status"] = status.read_status(table, [c.header for c in told], options.success)
+        if source.reuse is not None:
+            values[_REUSE] = source.reuse.astype(str).array
     if "task_id" in values:
         values.setdefault("task", values.pop("task_id"))
     stamps = [column for column in columns if column.role == "timestamp"]
@@ -148,7 +142,7 @@ def _frame(table: Table, columns: list[Column], options: LogOptions) -> pd.DataF
     for name, choices in (("start_s", stamps), ("end_s", ends if stamps != ends else [])):
         if (clock := _clock(table, choices, options)) is not None:
             values[name] = clock
-    return pd.DataFrame(values, index=pd.RangeIndex(len(table)))
+    return pd.DataFrame(values, index=pd.RangeIndex(len(table)), copy=False)
 
 
 def _clock(table: Table, choices: list[Column], options: LogOptions) -> NDArray[np.float64] | None:
@@ -165,11 +159,12 @@ def _clock(table: Table, choices: list[Column], options: LogOptions) -> NDArray[
     return None
 
 
-def _join(frame: pd.DataFrame, log: Table, samples: Table, options: LogOptions) -> list[Column]:
+def _join(frame: pd.DataFrame, log: Table, samples: Source, options: LogOptions) -> list[Column]:
     """Add to each row of `frame` the sample nearest in time."""
+    options = headers.with_units(samples.table, options)
     columns = map_columns(samples, options, named_only=True)
     other = _frame(samples, columns, options)
-    for table, part in ((log, frame), (samples, other)):
+    for table, part in ((log, frame), (samples.table, other)):
         if "start_s" not in part:
             raise InputError(
                 f"{table.source}: no timestamp to join on; "
@@ -177,32 +172,44 @@ def _join(frame: pd.DataFrame, log: Table, samples: Table, options: LogOptions) 
             )
     match = times.nearest(frame["start_s"].to_numpy(), other["start_s"].to_numpy())
     if len(match) and (match < 0).all():
-        raise InputError(f"{samples.source}: none of its times is near one in {log.source}")
+        raise InputError(f"{samples.table.source}: none of its times is near one in {log.source}")
     for name in other.columns.difference(frame.columns, sort=False):
         frame[name] = other[name].reindex(match).to_numpy()
     return columns
 
 
-def _complete(frame: pd.DataFrame, table: Table, node: str, options: LogOptions) -> None:
+def _complete(frame: pd.DataFrame, source: Source, node: str, options: LogOptions) -> None:
     """Add the node and the kind where the file has none, and insist on what is needed."""
-    trace = _names_no_node(table)
+    table, by_program = source.table, source.names is not None
     for name, given in (("node", bool(options.nodes)), ("kind", options.kind is not None)):
-        if given and name in frame and not trace:
+        if given and name in frame and not by_program:
             option = f"`nodes={[node]!r}`" if name == "node" else f"`kind={options.kind!r}`"
             raise InputError(
                 f"{table.source}: it has a column for the {name}; "
                 f"drop {option}, or ignore that column"
             )
-    if options.nodes or (trace and "node" not in frame):
+    if options.nodes:
         frame["node"] = node
     if options.kind is not None:
         frame["kind"] = options.kind
-    for name, advice in _ADVICE.items():
-        if name not in frame and not (name == "seconds" and "throughput" in frame):
-            table.require(name, advice)
-            raise InputError(f"{table.source}: column {name!r} is renamed or ignored. {advice}")
+    for name, assumed in (("node", source.node), ("kind", source.kind)):
+        if name not in frame and assumed is not None:
+            frame[name] = assumed or node
+            if name in source.notices:
+                warnings.warn(f"{table.source}: {source.notices[name]}", stacklevel=3)
+    lacking = [name for name in _ADVICE if name not in frame]
+    if lacking := [name for name in lacking if name != "seconds" or "throughput" not in frame]:
+        advice = " ".join(_ADVICE[name].format(_likely(table, name)) for name in lacking)
+        table.require(lacking[0], advice)
+        raise InputError(f"{table.source}: column {lacking[0]!r} is renamed or ignored. {advice}")
     if "seconds" in frame:
-        frame["seconds"] = rows.lift_zeros(frame["seconds"], always=trace)
+        frame["seconds"] = rows.lift_zeros(frame["seconds"], always=by_program)
+
+
+def _likely(table: Table, name: str) -> str:
+    """What `rename` might be, for the advice on a column that is lacking."""
+    header = next(iter(headers.candidates(table, table.columns, name)), "COLUMN")
+    return repr({header: name})
 
 
 def _check_mentions(paths: Sequence[File], columns: list[Column], options: LogOptions) -> None:
@@ -212,22 +219,13 @@ def _check_mentions(paths: Sequence[File], columns: list[Column], options: LogOp
     listed = (options.rename, options.units, options.responses, options.predictors)
     for name in (*(name for names in listed for name in names), *options.categories, *plain):
         if key(name) not in present:
-            headers = pd.DataFrame(columns=[column.header for column in columns])
-            Table(os.fspath(paths[0]), headers).require(name)
-
-
-def _warn_of_outcomes(path: File, columns: Iterable[Column], options: LogOptions) -> None:
-    suspects = [c.header for c in columns if c.role == "predictor" and looks_measured(c.name)]
-    if suspects and not options.predictors:
-        warnings.warn(
-            f"{path}: {', '.join(suspects)} may be known only after a task has run, which would "
-            "flatter the backtest; leave such columns out with `ignore`, or list the real "
-            "predictors with `predictors`",
-            stacklevel=3,
-        )
+            empty = pd.DataFrame(columns=[column.header for column in columns])
+            Table(os.fspath(paths[0]), empty).require(name)
 
 
 def _concatenate(frames: list[pd.DataFrame], paths: Sequence[File]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
     numeric: dict[str, tuple[bool, File]] = {}
     for frame, path in zip(frames, paths, strict=True):
         for name, values in frame.items():

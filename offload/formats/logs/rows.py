@@ -1,5 +1,7 @@
 """Which rows of a log tell something about a runtime."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,21 +11,32 @@ from offload.records import COMPLETED, HAZARDS
 
 def reasons_to_leave_out(records: pd.DataFrame) -> pd.Series:
     """For each row, why it is of no use, or "" if it is of use."""
-    reasons = pd.Series("", index=records.index, dtype=object)
+    reasons, chosen = {"": 0}, np.zeros(len(records), np.intp)
+
+    def give(rows: Any, reason: str) -> None:
+        chosen[np.asarray(rows, dtype=bool)] = reasons.setdefault(reason, len(reasons))
+
     timing = [name for name in ("seconds", "throughput") if name in records]
-    struck = (records[[name for name in HAZARDS if name in records]] == 1).any(axis=1)
-    reasons[records[timing].isna().all(axis=1) & ~struck] = "no runtime"
+    # A task that a hazard struck is what teaches the hazard, however it ended.
+    spared = ~(records[[name for name in HAZARDS if name in records]] == 1).any(axis=1)
+    give(records[timing].isna().all(axis=1) & spared, "no runtime")
     if "seconds" in records:
-        reasons[(records["seconds"] == 0) & ~struck] = "zero runtime"
+        give((records["seconds"] == 0).fillna(False) & spared, "zero runtime")
     if "status" in records:
-        status = records["status"].fillna(COMPLETED).astype(str)
-        unusable = {word: outcome(word) == "unusable" for word in status.unique()}
-        # A task that a hazard struck is what teaches the hazard, however it ended.
-        dropped = status.map(unusable).astype(bool) & ~struck
-        reasons[dropped] = "status " + status[dropped].map(plain_name).astype(object)
+        codes, words = pd.factorize(records["status"])
+        for code, word in enumerate(map(str, words)):
+            if outcome(word) == "unusable":
+                give((codes == code) & spared, f"status {plain_name(word)}")
     for name in ("kind", "node"):
-        reasons[records[name].isna() | (records[name] == "")] = f"no {name}"
-    return reasons
+        give(records[name].isna() | (records[name] == ""), f"no {name}")
+    return pd.Series(pd.Categorical.from_codes(chosen, list(reasons)), records.index)
+
+
+def with_cached_runs(status: pd.Series, keys: pd.Series) -> pd.Series:
+    """Count a cached row as completed, unless another row with its key tells of the same run."""
+    cached = (status.str.upper() == "CACHED") & keys.notna()
+    first = ~keys.where(cached).duplicated() & ~keys.isin(keys[status == COMPLETED])
+    return status.mask(cached & first, COMPLETED)
 
 
 def is_censored(records: pd.DataFrame) -> pd.Series:
@@ -39,9 +52,9 @@ def lift_zeros(seconds: pd.Series, *, always: bool = False) -> pd.Series:
 
     Where it is not, 0 stands for no measurement, and stays.
     """
-    positive = np.unique(seconds[seconds > 0])
-    if not len(positive) or not (seconds == 0).any():
+    if not ((seconds == 0).any() and (seconds > 0).any()):
         return seconds
+    positive = np.unique(seconds[seconds > 0])
     tick = np.diff(positive, prepend=0).min()
     steps = positive[:1000] / tick
     coarse = positive[0] <= 10 * tick and np.allclose(steps, np.round(steps), rtol=0, atol=1e-3)

@@ -13,17 +13,19 @@ from offload.formats.tables.cells import is_missing, is_number
 from offload.formats.tables.units import Unit
 
 _DATE = re.compile(r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|([0-9]{1,2}[-/.]){2}[0-9]{4}")
+# With dots and no time, such a date cannot be told from a version number unless it is padded.
+_SHORT_YEAR = re.compile(r"([0-9]{1,2}[-/][0-9]{1,2}[-/]|[0-9]{2}\.[0-9]{2}\.)([0-9]{2})(?![0-9.])")
 # No log was written after the year 5000, so a larger number counts thousandths.
 _LATEST_S = 1e11
 
 
 def holds_dates(table: Table, header: str) -> bool:
-    sample = [cell for cell in table.cells[header].head(200) if not is_missing(cell)]
-    return 2 * sum(bool(_DATE.match(cell)) for cell in sample) > len(sample)
+    sample = table.sample(header)
+    return 2 * sum(bool(_DATE.match(c) or _SHORT_YEAR.match(c)) for c in sample) > len(sample)
 
 
 def holds_numbers(table: Table, header: str) -> bool:
-    sample = [cell for cell in table.cells[header].head(200) if not is_missing(cell)]
+    sample = table.sample(header)
     return 2 * sum(map(is_number, sample)) > len(sample)
 
 
@@ -34,14 +36,19 @@ def clock_column(table: Table, header: str, unit: Unit | None = None) -> NDArray
         while not unit and np.nanmedian(seconds) > _LATEST_S:
             seconds /= 1000
         return seconds
-    cells = table.cells[header]
-    filled = ~cells.map(is_missing).to_numpy(dtype=bool)
-    readings = []
-    for pattern in _patterns(cells[filled].iloc[0]) if filled.any() else []:
-        moments = pd.to_datetime(cells, format=pattern, utc=True, errors="coerce")
-        if moments[filled].notna().all():
+    codes, texts = table.distinct(header)
+    if any(map(_SHORT_YEAR.match, table.sample(header))):
+        texts = [_SHORT_YEAR.sub(r"\g<1>20\2", text, count=1) for text in texts]
+    readings, filled = [], np.ones(len(codes), dtype=bool)
+    example = next((text for text in texts if not is_missing(text)), None)
+    for pattern in _patterns(example) if example else []:
+        moments = pd.to_datetime(pd.Series(texts), format=pattern, utc=True, errors="coerce")
+        if all(is_missing(texts[place]) for place in np.flatnonzero(moments.isna())):
             since = moments - pd.Timestamp(0, tz="UTC")
-            readings.append(since.dt.total_seconds().to_numpy(dtype=float, copy=True))
+            readings.append(since.dt.total_seconds().to_numpy(dtype=float)[codes])
+            filled = ~np.isnan(readings[-1])
+    if len(readings) == 1:
+        return np.asarray(readings[0])
     # 01/02 and 02/01: the doubt does no harm if both readings give one order.
     orders = {np.argsort(reading, kind="stable").tobytes() for reading in readings}
     if len(orders) > 1:

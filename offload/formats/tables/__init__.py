@@ -1,4 +1,4 @@
-"""Tables as people save them: CSV, TSV and Parquet."""
+"""Tables as people save them: delimited or aligned text, workbooks and Parquet."""
 
 from offload.formats.tables.columns import flag_column, numeric_column, text_column
 from offload.formats.tables.files import read_table, write_table

@@ -11,20 +11,22 @@ from offload.formats.tables.units import find_unit
 _MISSING = frozenset(
     (
         "",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "\\n",
+        *[
+            "-",
+            "--",
+            "–",
+            "—",
+            "?",
+            "na",
+            "n/a",
+            "n.a.",
+            "#n/a",
+            "<na>",
+            "nan",
+            "null",
+            "none",
+            "\\n",
+        ],
     )
 )
 FLAGS = {
@@ -41,6 +43,9 @@ _TERM = re.compile(rf"({_NUMERAL.pattern})\s*(%|°?[^\W\d_]*)\s*")
 _CLOCK = re.compile(
     r"(?:([0-9]+)(?:-| days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)"
 )
+# Without a fraction, 05:30 may as well be hours and minutes.
+_MINUTES = re.compile(r"()()([0-9]+):([0-5][0-9][.,][0-9]+)")
+SHORT_CLOCK = re.compile(r"[0-9]+:[0-5][0-9]")
 _WRITTEN_WITH = {
     mark: re.compile(
         rf"[+-]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}{_SPACES}][0-9]{{3}})+)"
@@ -63,20 +68,25 @@ def decimal_marks(cell: str) -> str:
     return "".join(mark for mark in ".," if _WRITTEN_WITH[mark].fullmatch(numeral))
 
 
-def quantity(cell: str, mark: str, *, binary: bool = False) -> tuple[float, str | None] | None:
+def quantity(
+    cell: str, mark: str, measure: str | None = None, *, binary: bool = False
+) -> tuple[float, str | None] | None:
     """The cell's value in base units and what it measures (None for a bare number), if any.
 
-    `mark` is the decimal mark. `1m 20s` and `0:01:20` both give (80.0, "time").
+    `mark` is the decimal mark. `1m 20s` and `0:01:20` both give (80.0, "time"). `measure` is what
+    is wanted, and settles whether `100M` is a time or a size.
     """
-    if clock := _CLOCK.fullmatch(cell):
-        days, hours, minutes, seconds = (float(p.replace(",", ".")) for p in clock.groups("0"))
+    if clock := _CLOCK.fullmatch(cell) or _MINUTES.fullmatch(cell):
+        parts = (float((part or "0").replace(",", ".")) for part in clock.groups())
+        days, hours, minutes, seconds = parts
         return ((days * 24 + hours) * 60 + minutes) * 60 + seconds, "time"
     total, measures, position = 0.0, [], 0
     while position < len(cell):
         term = _TERM.match(cell, position)
         if not term or (value := _numeral(term[1], mark)) is None:
             return None
-        unit = find_unit(term[2], binary=binary)
+        several = position or term.end() < len(cell)  # as in 1M 20S
+        unit = find_unit(term[2], "time" if several else measure, binary=binary)
         if term[2] and not unit:
             return None
         total += value * unit.factor + unit.shift if unit else value

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from offload.formats.tables import cells
@@ -29,8 +28,10 @@ def numeric_column(
     `measure`; `unit` is that of the cells that do not. With `binary`, a kB is 1,024 bytes.
     """
     header = table.require(name)
-    codes, distinct = pd.factorize(table.cells[header])
-    texts = distinct.tolist()
+    if table.is_parsed(header):
+        parsed = np.array(table.column(header), dtype=float)
+        return parsed * unit.factor + unit.shift if unit else parsed
+    codes, texts = table.distinct(header)
 
     def refuse(index: int, problem: str) -> Exception:
         position = int(np.argmax(codes == index))
@@ -47,10 +48,12 @@ def numeric_column(
     values = np.full(len(texts), np.nan)
     bare = np.ones(len(texts), dtype=bool)
     plain = cells.plain_numbers(texts) if mark == "." else None
+    if plain is None and measure is None:
+        measure = _evident_measure(texts, mark)
     for index, text in enumerate(texts if plain is None else ()):
         if mark == "." and cells.PLAIN.fullmatch(text):
             values[index] = float(text)
-        elif found := cells.quantity(text, mark, binary=binary):
+        elif found := cells.quantity(text, mark, measure, binary=binary):
             values[index], own = found
             if own:
                 bare[index], measure = False, measure or own
@@ -60,6 +63,8 @@ def numeric_column(
             values[index] = cells.FLAGS[text.casefold()]
         elif cells.is_number(text):
             raise refuse(index, f"does not have the column's decimal mark, {mark!r}; correct it")
+        elif cells.SHORT_CLOCK.fullmatch(text):
+            raise refuse(index, f"may be minutes or hours; write 0:{text} or {text}:00")
         elif not cells.is_missing(text):
             raise refuse(index, "is not a number; correct it or leave the cell empty")
     values = values if plain is None else plain
@@ -67,13 +72,15 @@ def numeric_column(
         raise refuse(int(np.argmax(np.isinf(values))), "is too large; correct it")
     if unit:
         values[bare] = values[bare] * unit.factor + unit.shift
-    return values[np.asarray(codes, dtype=np.intp)]
+    return values[codes]
 
 
 def flag_column(table: Table, name: str) -> NDArray[np.float64]:
     """The column as 1, 0 or NaN, from cells such as `1`, `true` and `no`."""
     header = table.require(name)
-    codes, texts = pd.factorize(table.cells[header])
+    if table.is_parsed(header) and table.column(header).dropna().isin((0, 1)).all():
+        return numeric_column(table, header)
+    codes, texts = table.distinct(header)
     values = np.full(len(texts), np.nan)
     for index, text in enumerate(texts):
         if text.casefold() in cells.FLAGS:
@@ -83,12 +90,12 @@ def flag_column(table: Table, name: str) -> NDArray[np.float64]:
         elif not cells.is_missing(text):
             position = int(np.argmax(codes == index))
             raise table.error(position, header, f"{text[:60]!r} is not a flag; write 1 or 0")
-    return values[np.asarray(codes, dtype=np.intp)]
+    return values[codes]
 
 
 def text_column(table: Table, name: str) -> list[str]:
     """The column's text as it stands: `01` and `NA` are names like any other."""
-    return list(table.cells[table.require(name)].tolist())
+    return list(table.text(name).tolist())
 
 
 def predictor_column(table: Table, name: str, *, unit: Unit | None = None) -> Any:
@@ -96,7 +103,9 @@ def predictor_column(table: Table, name: str, *, unit: Unit | None = None) -> An
 
     Otherwise the column is a category: its text, with None where a cell is empty.
     """
-    counts = table.cells[table.require(name)].value_counts(sort=False)
+    if table.is_parsed(name):
+        return numeric_column(table, name, unit=unit)
+    counts = table.text(name).value_counts(sort=False)
     if cells.plain_numbers(counts.index.tolist()) is not None:
         return numeric_column(table, name, unit=unit)
     filled = {text: count for text, count in counts.items() if not cells.is_missing(text)}
@@ -108,9 +117,19 @@ def predictor_column(table: Table, name: str, *, unit: Unit | None = None) -> An
 
 def category_column(table: Table, name: str) -> NDArray[np.object_]:
     """The column's text, with None where a cell is empty."""
-    codes, texts = pd.factorize(table.cells[table.require(name)])
+    codes, texts = table.distinct(name)
     levels = [None if cells.is_missing(text) else text for text in texts]
-    return np.array(levels, dtype=object)[np.asarray(codes, dtype=np.intp)]
+    return np.array(levels, dtype=object)[codes]
+
+
+def _evident_measure(texts: Sequence[str], mark: str) -> str | None:
+    """What the first cell measures whose unit is the same for a time and for a size."""
+    for text in texts:
+        if text[-1:].isalpha() or ":" in text:
+            as_time, as_size = (cells.quantity(text, mark, wanted) for wanted in ("time", "size"))
+            if as_time and as_time == as_size and as_time[1]:
+                return as_time[1]
+    return None
 
 
 def _decimal_mark(table: Table, texts: Sequence[str]) -> str | None:

@@ -1,4 +1,4 @@
-"""Reading and writing tables: CSV, TSV and Parquet."""
+"""Reading and writing tables: delimited or aligned text, workbooks and Parquet."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Collection, Iterator
+import warnings
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -16,15 +17,20 @@ import pandas as pd
 from bsmrmr.files import write_whole
 from offload.errors import InputError
 from offload.formats import limits
-from offload.formats.tables.layout import find_layout, key, split
+from offload.formats.tables import aligned
+from offload.formats.tables.cells import is_number
+from offload.formats.tables.clean import read_clean
+from offload.formats.tables.layout import find_header, find_layout, key, split
 from offload.formats.tables.table import Table
 from offload.formats.tables.totals import without_totals
+from offload.formats.tables.workbook import ZIP, sheet_rows
 from offload.formats.text import decode, read_bytes
 
 # A spreadsheet runs a cell that starts with one of these signs. An apostrophe in front stops it,
 # and text that already has apostrophes there gets one more, so that reading can undo it.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r])")
 _BLOCK_ROWS = 20_000
+_SAMPLE_CHARACTERS = 1 << 16
 
 
 def read_table(
@@ -35,19 +41,43 @@ def read_table(
     Rows above the header, empty rows, totals and repeats of the header or of a column are dropped.
     `expect` names likely columns, which helps to find the header; `decimal` is "." or ",".
     """
-    source = os.fspath(path)
+    return parse_table(read_bytes(path), os.fspath(path), expect, decimal)
+
+
+def parse_table(data: bytes, source: str, expect: Collection[str], decimal: str | None) -> Table:
+    """Like `read_table`, for bytes that came from the file named `source`."""
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
-    data = read_bytes(path)
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        header, body = _parquet(data, source)
-        return Table(source, _name_columns(header, body, source), decimal=decimal or ".")
+        return _named(*_parquet(data, source), source, ",", decimal or ".")
+    if data.startswith(ZIP):
+        return from_rows(sheet_rows(data, source), source, expect, decimal or ".")
     text = decode(data, source)
-    del data
+    if rows := aligned.under_a_rule(text):
+        return from_rows(rows, source, expect, decimal)
     with _long_fields():
-        delimiter, above = find_layout(text, expect)
-        header, body = _delimited(text, delimiter, above, source)
-    return without_totals(Table(source, _name_columns(header, body, source), delimiter, decimal))
+        delimiter, above, width = find_layout(text, expect)
+        if width == 1 and (rows := aligned.between_gaps(text)):
+            return from_rows(rows, source, expect, decimal)
+
+        def careful(part: str) -> Table:
+            header, body = _body(_rows(part, delimiter, source), above, delimiter, source)
+            return _named(header, body, source, delimiter, decimal)
+
+        end = text.find("\n", _SAMPLE_CHARACTERS)
+        clean = read_clean(text, careful(text[:end])) if end > 0 and '"' not in text else None
+        return without_totals(careful(text) if clean is None else clean)
+
+
+def from_rows(
+    rows: Sequence[Sequence[str]], source: str, expect: Collection[str], decimal: str | None
+) -> Table:
+    """A table from cells that are apart already."""
+    cleaned = ((number, list(map(_clean, row))) for number, row in enumerate(rows))
+    filled = {number: row for number, row in cleaned if any(row)}
+    above = find_header(filled, expect) if filled else 0
+    header, body = _body(((n + 1, row) for n, row in filled.items()), above, " ", source)
+    return without_totals(_named(header, body, source, ",", decimal))
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -86,10 +116,9 @@ def _long_fields() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _delimited(
-    text: str, delimiter: str, above: int, source: str
+def _body(
+    rows: Iterator[tuple[int, list[str]]], above: int, delimiter: str, source: str
 ) -> tuple[list[str], pd.DataFrame]:
-    rows = _rows(text, delimiter, source)
     _, header = next(((number, row) for number, row in rows if number > above), (0, []))
     if not header:
         raise InputError(f"{source}: the file is empty; it needs a header and rows")
@@ -106,9 +135,11 @@ def _block(
     rows: Iterator[tuple[int, list[str]]], header: list[str], delimiter: str, source: str
 ) -> pd.DataFrame:
     """The cells go into one flat list, as a list kept for each row slows garbage collection."""
-    width, numbers, cells = len(header), [], []
+    width, numbers, cells, long = len(header), [], [], {}
     for number, row in rows:
         if len(row) != width:
+            if len(row) > width:
+                long[number] = row
             if any(row[width:]):
                 raise InputError(
                     f"{source}, row {number}: {len(row)} cells under a header of {width}; "
@@ -120,7 +151,28 @@ def _block(
             numbers.append(number)
             cells += row
     columns = {position: cells[position::width] for position in range(width)}
-    return pd.DataFrame(columns, np.array(numbers, dtype=np.int64), dtype=str)
+    block = pd.DataFrame(columns, np.array(numbers, dtype=np.int64), dtype=str)
+    if 0 < len(long) < len(block):
+        _check_slips(long, block.drop(index=list(long), errors="ignore"), delimiter, source)
+    return block
+
+
+def _check_slips(
+    long: dict[int, list[str]], others: pd.DataFrame, delimiter: str, source: str
+) -> None:
+    """A row with an empty cell too many may have a value that was split in two, and pushed on."""
+    often_empty = (others == "").any().tolist()
+    for number, row in long.items():
+        if not often_empty[max(place for place, cell in enumerate(row) if cell)]:
+            continue
+        problem = (
+            f"{source}, row {number}: {len(row)} cells under a header of {len(often_empty)}; "
+            f"put quotes around a value that contains {delimiter!r}"
+        )
+        if any(a and b and is_number(f"{a}{delimiter} {b}") for a, b in itertools.pairwise(row)):
+            raise InputError(problem)
+        warnings.warn(f"{problem}, or remove the last one", stacklevel=2)
+        return
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
@@ -169,17 +221,22 @@ def _as_text(column: pd.Series) -> pd.Series:
     return column.astype(object).where(column.notna(), "").map(str).astype(str).str.strip()
 
 
-def _name_columns(header: list[str], body: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Keep each named column once. One without a name is an index or a note, and is dropped."""
+def _named(
+    header: list[str], body: pd.DataFrame, source: str, delimiter: str, decimal: str | None
+) -> Table:
+    """Keep each named column once. One without a name is an index or a note, and is set apart."""
     first: dict[str, int] = {}
+    faults = {}
     for position, name in enumerate(header):
         earlier = first.setdefault(key(name), position) if name else position
         if earlier == position or not (body[position] != "").any():
             continue
         if len(differs := body.index[body[earlier] != body[position]]):
-            raise InputError(
+            faults[header[earlier]] = (
                 f"{source}, row {differs[0]}, column {name!r}: columns {earlier + 1} and "
                 f"{position + 1} have one name but different values; rename or remove one"
             )
     positions = list(first.values())
-    return body[positions].set_axis([header[position] for position in positions], axis=1)
+    cells = body[positions].set_axis([header[position] for position in positions], axis=1)
+    unnamed = {position + 1: body[position] for position, name in enumerate(header) if not name}
+    return Table(source, cells, delimiter, decimal, faults, unnamed)

@@ -25,8 +25,8 @@ def split(text: str, delimiter: str, *, strict: bool = True) -> Any:
     return csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def find_layout(text: str, expect: Collection[str]) -> tuple[str, int]:
-    """The delimiter, and the number of rows above the header. `expect` names likely columns."""
+def find_layout(text: str, expect: Collection[str]) -> tuple[str, int, int]:
+    """The delimiter, how many rows lie above the header, and its width. `expect` names columns."""
     expected = {key(name) for name in expect}
     best: tuple[tuple[int, int, int], str, int] | None = None
     for delimiter in ",;\t|":
@@ -35,19 +35,20 @@ def find_layout(text: str, expect: Collection[str]) -> tuple[str, int]:
         filled = ((number, row) for number, row in enumerate(stripped) if any(row))
         rows = dict(itertools.islice(filled, _SAMPLE_ROWS))
         if not rows:
-            return delimiter, 0
-        above = _header(rows, expected)
+            return delimiter, 0, 0
+        above = find_header(rows, expect)
         width = len(rows[above])
         alike = sum(len(row) == width > 1 for number, row in rows.items() if number >= above)
         score = (_known(rows[above], expected), alike, width)
         if best is None or score > best[0]:
             best = (score, delimiter, above)
     assert best is not None
-    return best[1:]
+    return best[1], best[2], best[0][2]
 
 
-def _header(rows: dict[int, list[str]], expected: set[str]) -> int:
+def find_header(rows: dict[int, list[str]], expect: Collection[str]) -> int:
     """The first row that names expected columns, or else that is all words and as full as most."""
+    expected, rows = set(map(key, expect)), dict(itertools.islice(rows.items(), _SAMPLE_ROWS))
     named = max(rows, key=lambda number: _known(rows[number], expected))
     if _known(rows[named], expected) >= 2:
         return named

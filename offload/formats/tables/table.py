@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import difflib
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from offload.errors import InputError
-from offload.formats.tables.cells import decimal_marks, is_number
+from offload.formats.tables.cells import decimal_marks, is_missing, is_number
 from offload.formats.tables.layout import key
 
 _SAMPLE_ROWS = 500
@@ -17,12 +20,18 @@ _SAMPLE_ROWS = 500
 
 @dataclass(frozen=True)
 class Table:
-    """`cells` holds trimmed text, indexed by the row numbers that a spreadsheet would show."""
+    """`cells` holds trimmed text, indexed by the row numbers that a spreadsheet would show.
+
+    In a long, clean file a column of bare numbers is parsed already; `text` still gives its text.
+    """
 
     source: str
     cells: pd.DataFrame
     delimiter: str = ","
     decimal: str | None = None  # the decimal mark, where the user or the format states it
+    faults: Mapping[str, str] = field(default_factory=dict)  # by header, an error if it is used
+    unnamed: Mapping[int, pd.Series] = field(default_factory=dict)  # by number, from 1
+    as_text: Callable[[str], pd.Series] | None = None  # reads a parsed column again
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -44,6 +53,30 @@ class Table:
         hint = f"is it {self._headers[close[0]]!r}?" if close else f"it has {shown}."
         raise InputError(f"{self.source}: no column {name!r}; {hint} {advice}".rstrip())
 
+    def column(self, name: str) -> pd.Series:
+        header = self.require(name)
+        if header in self.faults:
+            raise InputError(self.faults[header])
+        return self.cells[header]
+
+    def is_parsed(self, name: str) -> bool:
+        return self.cells[self.require(name)].dtype.kind in "if"
+
+    def text(self, name: str) -> pd.Series:
+        if self.as_text is None or not self.is_parsed(name):
+            return self.column(name)
+        return self.as_text(self.require(name)).loc[self.cells.index]
+
+    def distinct(self, name: str) -> tuple[NDArray[np.intp], list[str]]:
+        """Each row's place in the list of the column's different texts, and that list."""
+        codes, texts = pd.factorize(self.text(name))
+        return np.asarray(codes, dtype=np.intp), texts.tolist()
+
+    def sample(self, name: str) -> list[str]:
+        """The column's first cells that are not empty."""
+        cells = self.cells[self.require(name)].head(_SAMPLE_ROWS).tolist()
+        return [text for text in map(str, cells) if not is_missing(text)]
+
     def error(self, position: int, header: str, problem: str) -> InputError:
         """An error about the cell in the column `header` of the `position`-th data row."""
         row = self.cells.index[position]
@@ -53,7 +86,9 @@ class Table:
     def decimal_marks(self) -> set[str]:
         """The decimal marks that numbers in the first rows prove."""
         sample = set(self.cells.head(_SAMPLE_ROWS).to_numpy().ravel())
-        marks = {decimal_marks(cell) for cell in sample if is_number(cell)}
+        marks = {
+            decimal_marks(cell) for cell in sample if isinstance(cell, str) and is_number(cell)
+        }
         return marks & {".", ","}
 
     @cached_property

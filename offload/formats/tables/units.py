@@ -1,5 +1,6 @@
 """Units of measure, and how much of the base unit each one is."""
 
+import re
 from typing import NamedTuple
 
 
@@ -32,9 +33,21 @@ _UNITS = {
 EXAMPLES = "ms, s, min, h, B, kB, MB, MiB, GB, %, fraction, C or F"
 
 
-def find_unit(name: str, *, binary: bool = False) -> Unit | None:
-    """The unit called `name`, in any letter case. With `binary`, a kB is 1,024 bytes."""
-    name = name.strip().casefold()
-    if binary and len(name) == 2 and name[1] == "b":
+def find_unit(name: str, measure: str | None = None, *, binary: bool = False) -> Unit | None:
+    """The unit called `name`, in any letter case. With `binary`, a kB is 1,024 bytes.
+
+    K, M, G, T and P alone are powers of 1,024 bytes, as `du` and Slurm write them. Where `measure`
+    is a time, M is a minute; so is a small m, unless `measure` is a size.
+    """
+    exact, name = name.strip(), name.strip().casefold()
+    minute = name == "m" and (measure == "time" or (exact == "m" and measure != "size"))
+    if not minute and re.fullmatch("[kmgtp](i|b)?" if binary else "[kmgtp]i?", name):
         name = f"{name[0]}ib"
     return _UNITS.get(name)
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """`duration_ms`, `Runtime (s)` and `sizeMB` as a name and what may be its unit."""
+    found = re.fullmatch(r"(.+?)(?:[\s_/-]in)?[\s_./(\[-]+(%|°?[^\W\d_]+)[)\]]?", header)
+    found = found or re.fullmatch(r"(.*?[a-z])(?:In)?([KMGTP]i?B|[A-Z][a-z]*)", header)
+    return (found[1], found[2]) if found and find_unit(found[2]) else (header, None)

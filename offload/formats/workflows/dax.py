@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+from collections.abc import Mapping
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -19,7 +20,8 @@ _TASKS = ("job", "dag", "dax")
 
 def parse_dax(text: str, source: str) -> Workflow:
     """A runtime is a job's `runtime` attribute, or else its profile or metadata of that key."""
-    steps: list[Step] = []
+    jobs: list[Element] = []
+    catalogue: dict[tuple[str, str | None], Element] = {}  # files and executables, by name
     edges: list[tuple[str, str]] = []
     depth = 0
     # The text is decoded already, so the encoding that it declares no longer applies.
@@ -32,28 +34,32 @@ def parse_dax(text: str, source: str) -> Workflow:
                 raise InputError(f"{source}: this XML is not DAX, whose root is <adag>")
             if event == "end" and depth == 1:
                 if _tag(element) in _TASKS:
-                    steps.append(_step(element, source))
-                    limits.check(source, len(steps), limits.TASKS, "tasks")
+                    jobs.append(element)
+                    limits.check(source, len(jobs), limits.TASKS, "tasks")
+                elif _tag(element) in ("file", "executable"):
+                    catalogue[_tag(element), element.get("name")] = element
                 elif _tag(element) == "child":
                     child = _attribute(element, "ref", source)
                     parents = _children(element, "parent")
                     edges += [(_attribute(parent, "ref", source), child) for parent in parents]
-                element.clear()
+                    element.clear()
     except DefusedXmlException:
         raise InputError(f"{source}: XML entities are never expanded; remove the DOCTYPE") from None
     except ParseError as error:
         raise InputError(f"{source}: not valid XML ({error})") from None
-    return Workflow.build(source, steps, edges)
+    return Workflow.build(source, [_step(job, catalogue, source) for job in jobs], edges)
 
 
-def _step(job: Element, source: str) -> Step:
+def _step(job: Element, catalogue: Mapping[tuple[str, str | None], Element], source: str) -> Step:
+    """What a job does not state may stand with its executable or its files."""
     task = _attribute(job, "id", source)
-    runtime = _setting(job, "runtime")
+    runtime = _setting("runtime", job, catalogue.get(("executable", job.get("name"))))
     seconds = None if runtime is None else amount(runtime, source, f"the runtime of job {task!r}")
     step = Step(task, job.get("name") or job.get("file") or task, seconds)
     for uses in _children(job, "uses"):
         name = uses.get("file") or _attribute(uses, "name", source)
-        size = amount(_setting(uses, "size") or 0, source, f"the size of {name!r} in job {task!r}")
+        stated = _setting("size", uses, catalogue.get(("file", name)))
+        size = amount(stated or 0, source, f"the size of {name!r} in job {task!r}")
         link = uses.get("link", "").lower()
         if link in ("input", "inout"):
             step.inputs[name] = size
@@ -62,9 +68,14 @@ def _step(job: Element, source: str) -> Step:
     return step
 
 
-def _setting(element: Element, key: str) -> str | None:
-    notes = _children(element, "profile") + _children(element, "metadata")
-    return element.get(key, next((note.text for note in notes if note.get("key") == key), None))
+def _setting(key: str, *elements: Element | None) -> str | None:
+    """From the first element that has it, as an attribute, a profile or metadata."""
+    for element in (element for element in elements if element is not None):
+        notes = _children(element, "profile") + _children(element, "metadata")
+        texts = (note.text for note in notes if note.get("key") == key)
+        if (value := element.get(key, next(texts, None))) is not None:
+            return value
+    return None
 
 
 def _attribute(element: Element, name: str, source: str) -> str:

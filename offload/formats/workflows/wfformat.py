@@ -22,6 +22,8 @@ Object = dict[str, Any]
 def parse_wfformat(text: str, source: str) -> Workflow:
     """The layout is recognised by its keys, as files often claim a neighbouring version."""
     document = _load(text, source)
+    if isinstance(document, dict) and {"nodes", "links"} <= document.keys():
+        raise InputError(f"{source}: Snakemake's D3 graph lacks some edges; give its DOT graph")
     if not isinstance(document, dict) or not isinstance(document.get("workflow"), dict):
         raise InputError(f'{source}: this JSON is not WfFormat, which has an object "workflow"')
     version = str(document.get("schemaVersion", _VERSIONS[-1]))
@@ -57,8 +59,8 @@ def _flat_layout(workflow: Object, source: str) -> Workflow:
     tasks = names if len(set(names)) == len(names) else ids
     aliases = dict(zip(ids, tasks, strict=True)) | {task: task for task in tasks}
     steps = []
-    for task, entry in zip(tasks, entries, strict=True):
-        step = Step(task, _kind(entry), _runtime(entry, task, source))
+    for task, kind, entry in zip(tasks, _kinds(entries, entries), entries, strict=True):
+        step = _step(task, kind, entry, source)
         for file in _objects(entry, "files", source):
             name = f"{file.get('path', '')}{_identifier(file, 'name', source)}"
             side = step.inputs if str(file.get("link")).lower() == "input" else step.outputs
@@ -80,13 +82,11 @@ def _split_layout(workflow: Object, source: str) -> Workflow:
     runs = {_identifier(run, "id", source): run for run in _objects(execution, "tasks", source)}
     tasks = [_identifier(entry, "id", source) for entry in entries]
     steps = []
-    for task, entry in zip(tasks, entries, strict=True):
-        inputs, outputs = (
-            {name: sizes.get(name, 0.0) for name in _names(entry, side, task, source)}
-            for side in ("inputFiles", "outputFiles")
-        )
-        seconds = _runtime(runs.get(task, {}), task, source)
-        steps.append(Step(task, _kind(entry), seconds, inputs, outputs))
+    kinds = _kinds(entries, [runs.get(task, {}) for task in tasks])
+    for task, kind, entry in zip(tasks, kinds, entries, strict=True):
+        steps.append(step := _step(task, kind, runs.get(task, {}), source))
+        for side, own in (("inputFiles", step.inputs), ("outputFiles", step.outputs)):
+            own.update({name: sizes.get(name, 0.0) for name in _names(entry, side, task, source)})
     return Workflow.build(source, steps, _edges(tasks, entries, source))
 
 
@@ -99,14 +99,31 @@ def _edges(tasks: list[str], entries: list[Object], source: str) -> list[tuple[s
     return edges
 
 
-def _kind(entry: Object) -> str:
-    name = str(entry.get("category") or entry.get("name") or entry["id"])
-    return re.sub(r"_(ID[0-9]+|[0-9]{6,})$", "", name)
+def _kinds(entries: list[Object], runs: list[Object]) -> list[str]:
+    """The category, or the name without its number. If none of those repeats, the program."""
+    names = (str(entry.get("category") or entry.get("name") or entry["id"]) for entry in entries)
+    kinds = [re.sub(r"_(ID[0-9]+|[0-9]{6,})$", "", name) for name in names]
+    commands = [run.get("command") for run in runs]
+    programs = [c.get("program") if isinstance(c, dict) else None for c in commands]
+    # Nextflow's runs hold a whole script there.
+    named = [p for p in programs if isinstance(p, str) and re.fullmatch(r"\S+", p)]
+    unnamed = not any(entry.get("category") for entry in entries)
+    if unnamed and len(set(kinds)) == len(kinds) == len(named) > len(set(named)):
+        return named
+    return kinds
 
 
-def _runtime(entry: Object, task: str, source: str) -> float | None:
-    value = entry.get("runtimeInSeconds", entry.get("runtime"))
-    return None if value is None else amount(value, source, f"the runtime of task {task!r}")
+def _step(task: str, kind: str, run: Object, source: str) -> Step:
+    def figure(what: str, *keys: str) -> float | None:
+        value = next((run[key] for key in keys if run.get(key) is not None), None)
+        return None if value is None else amount(value, source, f"the {what} of task {task!r}")
+
+    # Before 1.4 the memory is in KB.
+    memory = figure("memory", "memoryInBytes") or 1000 * (figure("memory", "memory") or 0) or None
+    machine = run.get("machine") or run.get("machines")
+    machine = "+".join(map(str, machine)) if isinstance(machine, list) else machine and str(machine)
+    seconds = figure("runtime", "runtimeInSeconds", "runtime")
+    return Step(task, kind, seconds, machine=machine or None, memory_bytes=memory)
 
 
 def _size(file: Object, name: str, source: str) -> float:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -24,11 +26,17 @@ class Step:
     seconds: float | None
     inputs: dict[str, float] = field(default_factory=dict)
     outputs: dict[str, float] = field(default_factory=dict)
+    sized: bool = True  # whether the format tells of files at all
+    machine: str | None = None
+    memory_bytes: float | None = None
 
 
 @dataclass(frozen=True)
 class Workflow:
-    """`graph`'s edges carry "bytes". `tasks` has task, kind, input_bytes and seconds."""
+    """`graph`'s edges carry "bytes".
+
+    `tasks` has task, kind, input_bytes and seconds, and perhaps machine and memory_bytes.
+    """
 
     source: str
     graph: nx.DiGraph
@@ -40,6 +48,7 @@ class Workflow:
     ) -> Workflow:
         """An edge carries the files that its parent writes and its child reads."""
         graph = task_graph(source, [step.task for step in steps], edges)
+        _add_file_edges(graph, steps, source)
         by_name = {step.task: step for step in steps}
         for parent, child, attributes in graph.edges(data=True):
             written, read = by_name[parent].outputs, by_name[child].inputs
@@ -50,10 +59,15 @@ class Workflow:
             {
                 "task": [step.task for step in steps],
                 "kind": [step.kind for step in steps],
-                "input_bytes": [float(sum(step.inputs.values())) for step in steps],
+                "input_bytes": [
+                    float(sum(s.inputs.values())) if s.sized else np.nan for s in steps
+                ],
                 "seconds": np.array([step.seconds for step in steps], dtype=float),
             }
         )
+        for name in ("machine", "memory_bytes"):
+            if any(values := [getattr(step, name) for step in steps]):
+                tasks[name] = values
         return cls(source, graph, tasks)
 
     def runtimes(self, like: Workflow) -> NDArray[np.float64]:
@@ -74,6 +88,40 @@ class Workflow:
                 "add one, or forecast the runtimes with `forecaster=MODEL`"
             )
         return np.asarray(seconds, dtype=float)
+
+
+def _add_file_edges(graph: nx.DiGraph, steps: Sequence[Step], source: str) -> None:
+    """A file's only writer comes before its readers, as in Pegasus, and sends it to them.
+
+    Several tasks may each write a file of one name. A reader then needs a stated parent.
+    """
+    writers = defaultdict(list)
+    for step in steps:
+        for name in step.outputs:
+            writers[name].append(step.task)
+    implied, open_files = {}, []
+    for step in steps:
+        parents = graph.pred[step.task]
+        for name in step.inputs:
+            own = writers.get(name, ())
+            if len(own) == 1 and own[0] != step.task and own[0] not in parents:
+                implied[own[0], step.task] = name
+            elif len(own) > 1 and not parents and name not in step.outputs:
+                open_files.append(name)
+    limits.check(source, graph.number_of_edges() + len(implied), limits.EDGES, "edges")
+    graph.add_edges_from(implied)
+    # A file that is written after it was read would close a circle.
+    for circle in nx.strongly_connected_components(graph) if implied else ():
+        if len(circle) > 1:
+            inside = [edge for edge in implied if circle.issuperset(edge)]
+            open_files += [implied[edge] for edge in inside]
+            graph.remove_edges_from(inside)
+    if open_files:
+        warnings.warn(
+            f"{source}: it is not clear which task's {open_files[0]!r} its readers need, so they "
+            "wait only for their stated parents",
+            stacklevel=2,
+        )
 
 
 def task_graph(source: str, tasks: Sequence[str], edges: Iterable[tuple[str, str]]) -> nx.DiGraph:

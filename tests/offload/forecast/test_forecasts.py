@@ -227,3 +227,19 @@ def test_the_backtest_notices_a_change_that_the_older_rows_do_not_show():
     assert trial.held_out == "latest"
     # Each row is forecast after the earlier ones, so the intervals catch up in part.
     assert trial.coverage < 0.9 - 4 * 0.3 / np.sqrt(trial.rows)
+
+
+def test_durations_are_a_predictor_and_sizes_as_text_are_named(tmp_path):
+    clip = np.geomspace(10, 1000, 30)
+    log = pd.DataFrame({"node": "n", "kind": "k", "clip": pd.to_timedelta(clip, unit="s")})
+    Forecaster(draws=100).fit(log.assign(seconds=2 * clip)).save(tmp_path / "m")
+    forecast = Forecaster.load(tmp_path / "m").predict(log.tail(1))
+    assert forecast["median"][0] == pytest.approx(2000, rel=0.05)
+    with pytest.warns(UserWarning, match="'size' holds text such as '10 MB'"):
+        Forecaster(draws=20).fit(log.assign(seconds=clip, size=[f"{c:.0f} MB" for c in clip]))
+
+
+def test_node_numbers_that_a_gap_made_floats_are_the_same_nodes():
+    log = pd.DataFrame({"node": [1, 2] * 10 + [None], "seconds": [10, 50, 11, 52] * 5 + [10]})
+    forecast = Forecaster(draws=100).fit(log.assign(kind="k")).predict(kit.tasks("k"), [1, 2])
+    assert forecast["median"].tolist() == pytest.approx([10.5, 51], rel=0.05)

@@ -185,7 +185,7 @@ def test_a_bad_tasks_table_is_refused_by_place(saved, rows, message):
 
 def test_edges_under_another_header_are_read_or_pointed_out(saved):
     assert list(read_tasks(saved("task,kind,Depends On\na,k,\nb,k,a")).graph.edges) == [("a", "b")]
-    with pytest.warns(UserWarning, match="if column 'afer' says which do"):
+    with pytest.warns(UserWarning, match="if column 'afer' says which tasks"):
         read_tasks(saved("task,kind,afer\na,k,\nb,k,a"))
 
 
