@@ -91,7 +91,7 @@ class Forecaster:
             log = as_log(records, self.log_options)
             named = [name for name in log.named("response") if name not in self._ignore]
             records, added = log.records, tuple(dict.fromkeys((*self._added, *named)))
-        history = History.of(usable(records))
+        history = History.of(usable(records, records.columns if log else self._own_columns))
         self._learn(history, training.part_of(progress, 0, 4, 5), added)
         self.log_options = log.options if log else self.log_options
         self._track_record = TrackRecord()  # in case the replay is interrupted
@@ -110,7 +110,7 @@ class Forecaster:
             return self.fit(records)
         if not isinstance(records, pd.DataFrame):
             records = self.unseen(as_log(records, self.log_options).records)
-        model, new = self._state, usable(records)
+        model, new = self._state, usable(records, self._own_columns)
         new = new.assign(**{name: np.nan for name in self.predictors if name not in new})
         for name in (name for name in (*RESPONSES, *self._added) if name in new):
             if name not in self._ignore and not np.isnan(values := numbers(new, name)).all():
@@ -138,7 +138,7 @@ class Forecaster:
 
         Only records with a time or a batch can be recognised.
         """
-        records = usable(records)
+        records = usable(records, self._own_columns)
         if not self._log:
             return records
         kept = History.joined(self._log).records
@@ -248,7 +248,11 @@ class Forecaster:
         Columns row (of `records`' index), node, kind, response, actual, mean, median, lower, upper.
         Records that continue the log in time are forecast batch by batch, each after the earlier.
         """
-        level, model, records = check_probability("level", level), self._model, usable(records)
+        level, model, records = (
+            check_probability("level", level),
+            self._model,
+            usable(records, self._own_columns),
+        )
         records = records[~is_censored(records).to_numpy()]
         point_out(model, model.past(records), self._scores, records, 1)
         follows = model.moves and order.follows(records, self._log[-1].records)
@@ -329,6 +333,12 @@ class Forecaster:
         if self._state is None:
             raise InputError("the forecaster has learned nothing yet; call fit(records) first")
         return self._state
+
+    @property
+    def _own_columns(self) -> tuple[str, ...]:
+        """Those that the caller or the last fit has given another use than a status."""
+        learned = self._log[0].records.columns.drop("status", errors="ignore") if self._log else ()
+        return (*self._added, *self._ignore, *learned)
 
     @property
     def _history(self) -> History:

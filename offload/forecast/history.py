@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -28,14 +28,17 @@ def as_log(source: Log | File | Sequence[File], options: LogOptions) -> Log:
     return source if isinstance(source, Log) else read_logs(source, options, strict=False)
 
 
-def usable(records: pd.DataFrame) -> pd.DataFrame:
-    """The records without failed and cached tasks, and those that have no runtime."""
+def usable(records: pd.DataFrame, keep: Collection[str] = ()) -> pd.DataFrame:
+    """The records without failed and cached tasks, and those that have no runtime.
+
+    A column that tells of failure becomes the status, unless it is one to `keep`.
+    """
     for name in ("node", "kind"):
         require(records, name, "records")
     if "throughput" not in records:
         require(records, "seconds", "records")
     timing = {name: numbers(records, name) for name in ("seconds", "throughput") if name in records}
-    records = with_status(records.assign(**timing))
+    records = with_status(records.assign(**timing), keep)
     records = records[(reasons_to_leave_out(records) == "").to_numpy()]
     return records.assign(kind=labels(records["kind"]), node=labels(records["node"]))
 

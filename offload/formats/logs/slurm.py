@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from offload.errors import InputError
+from offload.formats.logs.mapping import standard_name
 from offload.formats.logs.source import ONE_KIND, ONE_NODE, Source, present
 from offload.formats.logs.times import clock_column
 from offload.formats.tables import Table, numeric_column
@@ -52,9 +53,14 @@ _NOTHING = ("Unknown", "None", "None assigned", "INVALID")
 def is_sacct(headers: list[str]) -> bool:
     """A table that has been given the records' own names is an ordinary log."""
     marks = set(map(key, MARKS)).intersection(map(key, headers))
-    exact = set(MARKS).intersection(headers)
-    usual = "Elapsed" in headers and "State" in headers
-    return bool(exact) and len(marks) + usual >= 2 and "seconds" not in map(key, headers)
+    usual = {"elapsed", "state"} <= set(map(key, headers))
+    spelled = set(MARKS).intersection(headers) or not any(map(_is_users, headers))
+    return bool(spelled) and len(marks) + usual >= 2 and "seconds" not in map(key, headers)
+
+
+def _is_users(header: str) -> bool:
+    """Slurm's fields begin with a capital, and have no underscore."""
+    return "_" in header or header[:1].islower()
 
 
 def split_parsable(text: str, source: str) -> Table:
@@ -129,6 +135,7 @@ def read_sacct(table: Table) -> Source:
     jobs = cells[~step]
     if "task" in field and not jobs[field["task"]].str.endswith("+").any():
         jobs = jobs.drop_duplicates(list(names))  # as from two periods that overlap
+    own_columns = [h for h in table.columns if _is_users(h) and h not in names]
     notices = {}
     for name, what, one in (("kind", "JobName", ONE_KIND), ("node", "NodeList", ONE_NODE)):
         named = jobs[field[name]][lambda own: own != ""] if name in field else pd.Series()
@@ -136,6 +143,8 @@ def read_sacct(table: Table) -> Source:
             names.pop(field.get(name, ""), None)
             why = f"it has no {what}" if named.empty else f"every job has another {what}"
             notices[name] = f"{why}, so all jobs are taken for one {name}, {one!r}"
+    added = {header: standard_name(header) for header in own_columns}
+    names = {h: n for h, n in names.items() if n not in added.values()} | added
     return Source(replace(table, cells=jobs), names, {}, ONE_NODE, ONE_KIND, True, None, notices)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,9 @@ def tells_status(table: Table, header: str) -> bool:
     """Whether the column is an exit code, a flag of failure, or a status by any name."""
     name = plain_name(header)
     if _EXIT.fullmatch(name):
-        return True
+        cells = table.sample(header)
+        codes = all(re.fullmatch(r"-?[0-9]{1,3}([.,]0+|:[0-9]+)?", cell) for cell in cells)
+        return "exit" in name or "code" in name or (codes and any(map(_ZERO.fullmatch, cells)))
     if _FLAG.fullmatch(name):
         words = [cell.casefold() for cell in table.distinct(header)[1] if not is_missing(cell)]
         return all(word in FLAGS or re.fullmatch(r"[01]([.,]0*)?", word) for word in words)
@@ -68,9 +70,10 @@ def read_status(table: Table, headers: Sequence[str], success: Sequence[str] = (
     return pd.Series(statuses, dtype=str).array.take(chosen)
 
 
-def with_status(records: pd.DataFrame) -> pd.DataFrame:
+def with_status(records: pd.DataFrame, keep: Collection[str] = ()) -> pd.DataFrame:
     """A frame whose exit codes and the like have become its `status`, as in a file."""
     names = [name for name in records if isinstance(name, str) and _is_named_so(name)]
+    names = [name for name in names if name not in keep]
     if names in ([], ["status"]):
         return records
     table = Table("the records", records[names].astype(object).fillna("").map(str))

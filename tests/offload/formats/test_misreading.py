@@ -282,3 +282,23 @@ def test_real_files_need_no_options(data_dir):
     )
     run = read_workflow(data_dir / "wfformat" / "epigenomics-chameleon-hep-1seq-100k-001.json")
     assert run.tasks["kind"].nunique() == 8
+
+
+def test_a_column_that_is_only_named_like_a_status_keeps_its_use(saved):
+    frame = pd.DataFrame({"node": "n", "kind": "k", "seconds": np.arange(10.0, 30)})
+    frame = frame.assign(ret=frame["seconds"] / 7, failed=[0, 1] * 10)
+    log = read_logs(saved(frame.to_csv(index=False)), LogOptions(responses=["failed"]))
+    warnings.simplefilter("ignore", offload.forecast.ForecastWarning)
+    for forecaster, records in (
+        (offload.Forecaster(draws=20, responses=["failed"]), frame),
+        (offload.Forecaster(draws=20), log),
+    ):
+        assert len(forecaster.fit(records).update(frame[:2]).records) == 22
+        assert "failed" in forecaster.responses and "ret" in forecaster.predictors
+
+
+def test_a_column_added_to_sacct_is_a_predictor(saved):
+    text = "JobID,JobName,NodeList,Elapsed,ReqMem,input_bytes\n1,k,n,0:01:00,1Gn,5\n"
+    warnings.filterwarnings("ignore", ".*no State")
+    assert read_logs(saved(text)).named("predictor") == ["input_bytes"]
+    assert len(read_logs(saved(text.upper().replace("INPUT_BYTES", "PARTITION"))).records) == 1
