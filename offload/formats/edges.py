@@ -11,6 +11,7 @@ import networkx as nx
 from offload.formats.tables import Table, text_column
 from offload.formats.tables.cells import is_missing
 from offload.formats.tables.layout import key
+from offload.formats.tables.table import texts
 
 _PARENTS = (
     *("after", "parent", "parents", "dependson", "dependencies", "depends", "deps"),
@@ -41,7 +42,7 @@ def read_edges(table: Table, tasks: list[str], used: Collection[str] = ()) -> li
                 raise table.error(position, header, f"there is no task {words[0]!r}")
             edges += [(other, task) if names_parents else (task, other) for other in others]
     unread = {
-        repr(header): list(map(str, table.cells[header].astype(object).fillna("")))
+        repr(header): texts(table.cells[[header]])[header].tolist()
         for header in table.columns
         if header not in stated and header not in used
     }

@@ -12,6 +12,7 @@ from offload.formats.logs.options import LogOptions
 from offload.formats.logs.source import ONE_NODE, Source
 from offload.formats.tables import Table
 from offload.formats.tables.files import parse_table
+from offload.formats.tables.table import texts
 from offload.formats.text import ascii_start, decode, read_bytes, read_start
 from offload.formats.workflows import read_workflow
 from offload.formats.workflows.detect import format_of
@@ -84,7 +85,7 @@ def _folder(folder: Path, options: LogOptions) -> Source:
 
 def _workflow_run(path: File) -> Source:
     """All runs count as one node's, so that `nodes=4` asks for four like it."""
-    tasks = read_workflow(path).tasks.astype(object).fillna("").map(str)
+    tasks = texts(read_workflow(path).tasks)
     table = Table(os.fspath(path), tasks.set_axis(tasks.index + 1), decimal=".")
     notices = {}
     if "machine" in tasks and (count := tasks["machine"].nunique()) > 1:

@@ -14,6 +14,7 @@ from offload.errors import InputError
 from offload.formats.logs.source import ONE_NODE, Source, present
 from offload.formats.tables import Table, numeric_column
 from offload.formats.tables.files import from_rows
+from offload.formats.tables.table import texts
 from offload.formats.tables.units import Unit
 from offload.formats.text import decode
 
@@ -38,7 +39,7 @@ def json_lines(data: bytes, source: str) -> Table:
             rows.append(dict(json.loads(line)) if line.strip() else {})
         except (ValueError, TypeError, RecursionError):
             raise InputError(f"{source}, line {number}: this is not a JSON object") from None
-    frame = pd.DataFrame(rows, dtype=object).fillna("").map(str)
+    frame = texts(pd.DataFrame(rows, dtype=object))
     return from_rows([list(frame.columns), *frame.to_numpy().tolist()], source, ("s", "h:m:s"), ".")
 
 

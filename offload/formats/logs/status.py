@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from offload.formats.roles import outcome, plain_name
 from offload.formats.tables import Table, flag_column
 from offload.formats.tables.cells import FLAGS, is_missing
+from offload.formats.tables.table import texts
 from offload.records import COMPLETED
 
 _EXIT = re.compile(
@@ -40,8 +41,7 @@ def tells_status(table: Table, header: str) -> bool:
         return all(word in FLAGS or re.fullmatch(r"[01]([.,]0*)?", word) for word in words)
     if not any(cell[0].isalpha() and _is_status(cell) for cell in table.sample(header)):
         return False
-    texts = table.distinct(header)[1]
-    words = [cell for cell in texts[:_MOST_STATUSES] if not is_missing(cell)]
+    words = [cell for cell in table.distinct(header)[1][:_MOST_STATUSES] if not is_missing(cell)]
     # Under another name, every value must be a status, and one of them a success.
     sure = all(map(_is_status, words)) and "completed" in map(outcome, words)
     return sure or bool(_WORDS.fullmatch(name))
@@ -76,7 +76,7 @@ def with_status(records: pd.DataFrame, keep: Collection[str] = ()) -> pd.DataFra
     names = [name for name in names if name not in keep]
     if names in ([], ["status"]):
         return records
-    table = Table("the records", records[names].astype(object).fillna("").map(str))
+    table = Table("the records", texts(records[names]))
     told = [name for name in names if name == "status" or tells_status(table, name)]
     return records.drop(columns=told).assign(status=read_status(table, told)) if told else records
 

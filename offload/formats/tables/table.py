@@ -18,6 +18,11 @@ from offload.formats.tables.layout import key
 _SAMPLE_ROWS = 500
 
 
+def texts(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame's cells as text, with nothing for what is missing."""
+    return frame.astype(object).map(str).where(frame.notna(), "")
+
+
 @dataclass(frozen=True)
 class Table:
     """`cells` holds trimmed text, indexed by the row numbers that a spreadsheet would show.

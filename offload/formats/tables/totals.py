@@ -58,11 +58,15 @@ def _is_foot(table: Table, numbers: pd.DataFrame, labels: list[str | None]) -> b
     """Small whole numbers often add up by chance, so a match alone is not enough."""
     count = len(labels)
     body, foot = numbers.iloc[:-count], numbers.iloc[-count:]
-    if numbers.empty or foot.isna().all(axis=1).any():
+    if (
+        numbers.empty
+        or foot.isna().all(axis=1).any()
+        or body.isna().all()[foot.notna().any()].any()
+    ):
         return False
     filled = table.cells.notna() & (table.cells != "")
     other = filled.drop(columns=numbers.columns).iloc[-count:].sum(axis=1).tolist()
-    statistics, evident = body.agg(_STATISTICS), False
+    statistics, evident = body.loc[:, foot.notna().any()].agg(_STATISTICS), False
     for place, (label, (_, row)) in enumerate(zip(labels, foot.iterrows(), strict=True)):
         named = label is not None and key(label) in _LABELS
         used = row.dropna().index

@@ -199,7 +199,7 @@ numbers = st.one_of(st.floats(allow_infinity=False), st.sampled_from([1.234, 100
 def test_a_written_table_reads_back_unchanged(tmp_path, rows):
     frame = pd.DataFrame(rows, columns=["task", "node", "mean"])
     write_table(frame, tmp_path / "out.csv")
-    table = read_table(tmp_path / "out.csv", expect=frame.columns)
+    table = read_table(tmp_path / "out.csv", expect=frame.columns, decimal=".")
     assert text_column(table, "task") == frame["task"].tolist()
     assert text_column(table, "node") == frame["node"].tolist()
     np.testing.assert_array_equal(numeric_column(table, "mean"), frame["mean"])
