@@ -136,7 +136,7 @@ class Forecaster:
     def unseen(self, records: pd.DataFrame) -> pd.DataFrame:
         """The records that have not been learned yet, as of a log that has grown.
 
-        Only records with a time or a batch can be recognised.
+        Records without a time or a batch are recognised only if the log begins with all of them.
         """
         records = usable(records, self._own_columns)
         if not self._log:

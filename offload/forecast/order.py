@@ -93,14 +93,18 @@ def follows(later: pd.DataFrame, earlier: pd.DataFrame) -> bool:
 
 
 def seen(records: pd.DataFrame, kept: pd.DataFrame, *, thinned: bool) -> Flags:
-    """Which records are among `kept` or, if that is `thinned`, older than one that is."""
-    if not any(has(records, name) and has(kept, name) for name in _CLOCKS):
-        return np.zeros(len(records), dtype=bool)
+    """Which records are among `kept` or, if that is `thinned`, older than one that is.
+
+    Without a clock, equal rows may be different runs. Then all of `kept` must begin the records.
+    """
     names = [n for n in (*_CLOCKS, "node", "kind", "seconds", "throughput") if n in records]
     both = pd.concat([kept.reindex(columns=names), records[names]], ignore_index=True)
     # A stored model holds timestamps as text.
     both = both.assign(start_s=times(both)).drop(columns="timestamp", errors="ignore")
     code = episodes(both, *both.columns)
+    if not any(has(records, name) and has(kept, name) for name in _CLOCKS):
+        grown = np.array_equal(code[: len(kept)], code[len(kept) : 2 * len(kept)])
+        return np.arange(len(records)) < len(kept) * grown
     known, moment = np.isin(code[len(kept) :], code[: len(kept)]), clock(records)
     return np.asarray(known | (thinned & (moment < moment[known].max(initial=-np.inf))))
 

@@ -10,6 +10,8 @@ import pandas as pd
 from offload.formats.tables.cells import plain_numbers
 from offload.formats.tables.table import Table
 
+# Before 3.1, pandas' usual parser is exact only for up to 15 digits.
+_ROUNDS_LONG_NUMBERS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_DIGITS = 15
 _ODD_SIGNS = "\"'\t\x0b\x0c\x1c\x1d\x1e\x1f\x85\xa0\u200b\u2009\u202f\u3000\ufeff"
 
@@ -28,8 +30,8 @@ def read_clean(text: str, sample: Table) -> Table | None:
     )
     numeric = [n for n in names if points and plain_numbers(sample.cells[n].tolist()) is not None]
     types = {name: _type(sample.cells[name]) for name in names if name not in numeric}
-    # pandas' quick parser is exact for up to 15 digits.
     long = any(sample.cells[name].str.len().max() > _EXACT_DIGITS for name in numeric)
+    exact = {"float_precision": "round_trip"} if long and _ROUNDS_LONG_NUMBERS else {}
     data = text.encode()
 
     def read(**options: object) -> pd.DataFrame:
@@ -46,7 +48,7 @@ def read_clean(text: str, sample: Table) -> Table | None:
 
     empty = {name: [""] for name in numeric}
     try:
-        cells = read(dtype=types, na_values=empty, float_precision="round_trip" if long else None)
+        cells = read(dtype=types, na_values=empty, **exact)
     except (pd.errors.ParserError, TypeError):  # The latter, if only some categories are numbers.
         return None
     if text.count(delimiter) != (len(names) - 1) * (len(cells) + 1):

@@ -112,6 +112,9 @@ def test_a_refused_update_changes_nothing():
 def test_only_the_new_rows_of_a_grown_log_are_unseen():
     log = kit.batches(10, seed=8)
     assert set(fitted_on(log[log["batch"] < 8]).unseen(log)["batch"]) == {8, 9}
+    plain = log.drop(columns="batch")
+    forecaster = fitted_on(plain[:100])
+    assert (len(forecaster.unseen(plain)), len(forecaster.unseen(plain[1:]))) == (80, 179)
 
 
 def test_pooling_gives_the_posterior_of_the_whole_linear_model(monkeypatch):
