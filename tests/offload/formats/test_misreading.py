@@ -19,7 +19,8 @@ from offload.formats.tables import files
 from offload.formats.tasks import read_timed_tasks
 from offload.formats.workflows import read_workflow
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# pyparsing's deprecations, which an old Matplotlib sets off, are user warnings too.
+pytestmark = pytest.mark.filterwarnings("error:(?!.*deprecated):UserWarning")
 
 
 @pytest.fixture
