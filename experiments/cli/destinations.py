@@ -4,7 +4,6 @@ import functools
 import hashlib
 import json
 import re
-import zipfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -66,7 +65,7 @@ def keep_outcomes(model: Path) -> None:
     """A new fit would lose the outcomes that were entered in the model which it replaces."""
     from offload.forecast.storage import has_outcomes
 
-    if model.is_file() and zipfile.is_zipfile(model) and has_outcomes(model):
+    if model.is_file() and has_outcomes(model):
         keep(model, "holds the outcomes of real promises")
 
 

@@ -3,25 +3,17 @@
 import ast
 import re
 
-# Each argument's flag; and the flag that is repeated, where the argument is a list or a mapping.
-_FLAGS = {"forecaster": "model"} | {
-    name: name
-    for name in [
-        "decimal",
-        "draws",
-        "ignore",
-        "kind",
-        "load",
-        "nodes",
-        "rename",
-        "speeds",
-        "success",
-        "temperature",
-        "time",
-    ]
+# Arguments whose flag has the same name, or another one.
+_SAME = "decimal|draws|ignore|kind|load|nodes|rename|speeds|success|temperature|time"
+_RENAMED = {
+    "forecaster": "model",
+    "categories": "category",
+    "predictors": "predictor",
+    "units": "unit",
 }
-_REPEATED = {"categories": "category", "nodes": "node", "predictors": "predictor", "units": "unit"}
-_ARGUMENT = re.compile(rf"`({'|'.join(_FLAGS | _REPEATED)})(?:=([^`]+))?`")
+# A list of nodes is a log's, and gives one --node for each. A text of nodes is a plan's --nodes.
+_REPEATED = _RENAMED | {"nodes": "node"}
+_ARGUMENT = re.compile(rf"`({_SAME}|{'|'.join(_RENAMED)})(?:=([^`]+))?`")
 
 
 def with_flags(message: object) -> str:
@@ -39,4 +31,4 @@ def _flag(found: re.Match[str]) -> str:
         value = [f"{key}={item}" for key, item in value.items()]
     if isinstance(value, list):
         return " ".join(f"--{_REPEATED.get(name, name)} {item}" for item in value)
-    return f"--{_FLAGS.get(name) or _REPEATED[name]} {value}".rstrip()
+    return f"--{_RENAMED.get(name, name)} {value}".rstrip()

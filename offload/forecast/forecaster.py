@@ -73,7 +73,7 @@ class Forecaster:
         self._added, self._ignore = tuple(responses), tuple(ignore)
         self._state: Model | None = None
         self._log: list[History] = []  # the records of the fit, and then those of each update
-        self._fresh: Counter[str] = Counter()  # by kind, the records since the last fit
+        self._since_fit: Counter[str] = Counter()  # by kind, the records since the last fit
         self._track_record = TrackRecord()
         self._node_table: pd.DataFrame | None = None
         # How the log's file was read, so that later logs and tasks are read in the same way.
@@ -116,19 +116,19 @@ class Forecaster:
             if name not in self._ignore and not np.isnan(values := numbers(new, name)).all():
                 Response.learn(name, values, gives_durations=False)  # refuses impossible values
         later = [self._log[-1].next(new)] if len(new) else []
-        fresh = self._fresh + Counter(new["kind"])
-        if refit is None and self._refit_is_due(fresh):
+        since_fit = self._since_fit + Counter(new["kind"])
+        if refit is None and self._refit_is_due(since_fit):
             # The levels and the noise of a log in batches need no regression.
             kept = History.joined(self._log + later).records
             schema = Schema.learn(kept, self._added, self._ignore)
             refit = bool(schema.predictors) or len(schema.responses) > len(model.levels)
-            refit, fresh = refit or not model.moves, Counter()
+            refit, since_fit = refit or not model.moves, Counter()
         if refit:
             self._learn(History.joined(self._log + later))
             point_out_convergence(self._model)
         elif later:
-            model.observe(later[0], np.random.default_rng([self._seed, fresh.total()]))
-            self._log, self._fresh = self._log + later, fresh
+            model.observe(later[0], np.random.default_rng([self._seed, since_fit.total()]))
+            self._log, self._since_fit = self._log + later, since_fit
             if sum(map(len, self._log)) > 2 * self._max_rows:
                 self._log = [self._history]
         return self
@@ -248,11 +248,8 @@ class Forecaster:
         Columns row (of `records`' index), node, kind, response, actual, mean, median, lower, upper.
         Records that continue the log in time are forecast batch by batch, each after the earlier.
         """
-        level, model, records = (
-            check_probability("level", level),
-            self._model,
-            usable(records, self._own_columns),
-        )
+        level, model = check_probability("level", level), self._model
+        records = usable(records, self._own_columns)
         records = records[~is_censored(records).to_numpy()]
         point_out(model, model.past(records), self._scores, records, 1)
         follows = model.moves and order.follows(records, self._log[-1].records)
@@ -306,7 +303,7 @@ class Forecaster:
             "log_options": self.log_options,
             "model": self._model,
             "log": self._history,
-            "records_since_fit": self._fresh,
+            "records_since_fit": self._since_fit,
             "track_record": self._track_record,
             "scores": None if table is None else table.rename_axis("node").reset_index(),
         }
@@ -322,7 +319,7 @@ class Forecaster:
                 loaded.fit(content["records"])
             else:
                 loaded._state, loaded._log = content["model"], [content["log"]]
-                loaded._fresh = Counter(content["records_since_fit"])
+                loaded._since_fit = Counter(content["records_since_fit"])
                 loaded._track_record = content["track_record"]
             if content["scores"] is not None:
                 loaded.use_node_table(content["scores"].set_index("node"))
@@ -351,28 +348,32 @@ class Forecaster:
     def _learn(
         self, history: History, progress: Progress | None = None, added: tuple[str, ...] = ()
     ) -> None:
-        sample, choices = history.thinned(self._max_rows), (added or self._added, self._ignore)
-        model = training.learn(history, sample, *choices, self._draws, self._seed, progress)
+        sample, added = history.thinned(self._max_rows), added or self._added
+        model = training.learn(
+            history, sample, added, self._ignore, self._draws, self._seed, progress
+        )
         if self._node_table is not None:
             model.benchmarks(self._node_table)
-        self._state, self._log, self._fresh, self._added = model, [sample], Counter(), choices[0]
+        self._state, self._log, self._since_fit, self._added = model, [sample], Counter(), added
 
-    def _refit_is_due(self, fresh: Counter[str]) -> bool:
+    def _refit_is_due(self, since_fit: Counter[str]) -> bool:
         """Whether the records have doubled: all of them, or those of a kind that has predictors."""
         counts = self._model.design.profile.counts.sum(axis=1)
         fitted = dict(zip(self._model.schema.kinds, counts, strict=True))
-        doubled = (n >= max(fitted.get(kind, 0), _FEWEST_FOR_REFIT) for kind, n in fresh.items())
-        return bool(fresh.total() >= counts.sum() or (self.predictors and any(doubled)))
+        doubled = (
+            n >= max(fitted.get(kind, 0), _FEWEST_FOR_REFIT) for kind, n in since_fit.items()
+        )
+        return bool(since_fit.total() >= counts.sum() or (self.predictors and any(doubled)))
 
     def _replayed(self, history: History, progress: Progress | None) -> TrackRecord:
         """The track record of a forecaster that knew only the records before each batch."""
         records, batches = history.records, batch_rows(history.records)
         count = min(len(batches) // 2, settings.REPLAYED_BATCHES)
-        others = [*self._ignore, *self._added, *self.responses]
-        others = [name for name in others if name != self._model.schema.responses[0].name]
-        trial = Forecaster(self._seed, draws=_REPLAY_DRAWS, max_rows=self._max_rows, ignore=others)
         if count < _FEWEST_REPLAYED:
             return TrackRecord()
+        duration = self._model.schema.responses[0].name
+        others = [n for n in (*self._ignore, *self._added, *self.responses) if n != duration]
+        trial = Forecaster(self._seed, draws=_REPLAY_DRAWS, max_rows=self._max_rows, ignore=others)
         try:
             trial._learn(History.of(records.iloc[np.concatenate(batches[:-count])]))
         except InputError:  # the first batches have too few runtimes

@@ -58,7 +58,6 @@ def command(
     destinations.claim("--out", out or model, "model", inputs, force or out is None)
 
     forecaster = Forecaster.load(model)
-    new, read, left_out = forecaster.records.head(0), 0, {}
     if promised and took:
         forecaster.record_outcome(promised, took, risk=risk)
     if logs:
@@ -66,6 +65,8 @@ def command(
         new, read, left_out = forecaster.unseen(log.records), log.rows_read, dict(log.left_out)
         if known := len(log.records) - len(new):
             left_out["a place in the model already"] = known
+    else:
+        new, read, left_out = forecaster.records.head(0), 0, {}
     with blaming(logs[0] if logs else model):
         forecaster.update(new, refit=refit)
     if out and out.resolve() != model.resolve():

@@ -14,8 +14,8 @@ from offload.formats.tables import Table
 from offload.formats.tables.files import parse_table
 from offload.formats.tables.table import texts
 from offload.formats.text import ascii_start, decode, read_bytes, read_start
-from offload.formats.workflows import read_workflow
-from offload.formats.workflows.detect import format_of
+from offload.formats.workflows import Workflow
+from offload.formats.workflows.detect import format_of, parse_workflow
 
 File = str | os.PathLike[str]
 
@@ -39,7 +39,7 @@ def open_log(path: File, options: LogOptions) -> Source:
     if snakemake.is_benchmark(start):
         return snakemake.read_benchmarks({Path(path): _benchmark(data, source, options)}, source)
     if format_of(start) in ("wfformat", "dax", "dot"):
-        return _workflow_run(path)
+        return _workflow_run(parse_workflow(data, source))
     if slurm.is_sacct([name.strip() for name in start.partition("\n")[0].split("|")]):
         return slurm.read_sacct(slurm.split_parsable(decode(data, source), source))
     table = parse_table(data, source, (*_EXPECTED, *options.rename), options.decimal)
@@ -83,10 +83,10 @@ def _folder(folder: Path, options: LogOptions) -> Source:
     return _benchmarks(found, str(folder), options)
 
 
-def _workflow_run(path: File) -> Source:
+def _workflow_run(run: Workflow) -> Source:
     """All runs count as one node's, so that `nodes=4` asks for four like it."""
-    tasks = texts(read_workflow(path).tasks)
-    table = Table(os.fspath(path), tasks.set_axis(tasks.index + 1), decimal=".")
+    tasks = texts(run.tasks)
+    table = Table(run.source, tasks.set_axis(tasks.index + 1), decimal=".")
     notices = {}
     if "machine" in tasks and (count := tasks["machine"].nunique()) > 1:
         notices["node"] = (

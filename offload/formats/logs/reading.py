@@ -197,8 +197,8 @@ def _complete(frame: pd.DataFrame, source: Source, node: str, options: LogOption
             frame[name] = assumed or node
             if name in source.notices:
                 warnings.warn(f"{table.source}: {source.notices[name]}", stacklevel=3)
-    lacking = [name for name in _ADVICE if name not in frame]
-    if lacking := [name for name in lacking if name != "seconds" or "throughput" not in frame]:
+    needed = ("node", "kind") if "throughput" in frame else ("node", "kind", "seconds")
+    if lacking := [name for name in needed if name not in frame]:
         advice = " ".join(_ADVICE[name].format(_likely(table, name)) for name in lacking)
         table.require(lacking[0], advice)
         raise InputError(f"{table.source}: column {lacking[0]!r} is renamed or ignored. {advice}")

@@ -54,11 +54,11 @@ def is_sacct(headers: list[str]) -> bool:
     """A table that has been given the records' own names is an ordinary log."""
     marks = set(map(key, MARKS)).intersection(map(key, headers))
     usual = {"elapsed", "state"} <= set(map(key, headers))
-    spelled = set(MARKS).intersection(headers) or not any(map(_is_users, headers))
+    spelled = set(MARKS).intersection(headers) or not any(map(_is_added_by_user, headers))
     return bool(spelled) and len(marks) + usual >= 2 and "seconds" not in map(key, headers)
 
 
-def _is_users(header: str) -> bool:
+def _is_added_by_user(header: str) -> bool:
     """Slurm's fields begin with a capital, and have no underscore."""
     return "_" in header or header[:1].islower()
 
@@ -109,7 +109,7 @@ def read_sacct(table: Table) -> Source:
     """A job's memory is the largest of its steps'."""
     names = present(table, _FIELDS)
     field = {name: header for header, name in names.items()}
-    cells = pd.DataFrame({header: table.text(header).astype(str) for header in table.columns})
+    cells = table.all_text()
     for own in filter(None, map(field.get, ("node", "seconds", "start_s", "end_s"))):
         cells[own] = cells[own].mask(cells[own].isin(_NOTHING), "")
     table = replace(table, cells=cells, as_text=None, decimal=table.decimal or ".")
@@ -135,7 +135,7 @@ def read_sacct(table: Table) -> Source:
     jobs = cells[~step]
     if "task" in field and not jobs[field["task"]].str.endswith("+").any():
         jobs = jobs.drop_duplicates(list(names))  # as from two periods that overlap
-    own_columns = [h for h in table.columns if _is_users(h) and h not in names]
+    own_columns = [h for h in table.columns if _is_added_by_user(h) and h not in names]
     notices = {}
     for name, what, one in (("kind", "JobName", ONE_KIND), ("node", "NodeList", ONE_NODE)):
         named = jobs[field[name]][lambda own: own != ""] if name in field else pd.Series()

@@ -47,7 +47,7 @@ def read_benchmarks(tables: Mapping[Path, Table], name: str) -> Source:
     """One log from the files of one run. A file that names no rule is known by its path."""
     kinds, parts, guessed = _kinds(list(tables)), [], []
     for path, table in tables.items():
-        cells = pd.DataFrame({header: table.text(header).astype(str) for header in table.columns})
+        cells = table.all_text()
         found = present(table, _FIELDS)
         for header in (h for h, own in found.items() if own in ("seconds", "memory_bytes")):
             cells[header] = list(map(repr, numeric_column(table, header).tolist()))

@@ -72,6 +72,9 @@ class Table:
             return self.column(name)
         return self.as_text(self.require(name)).loc[self.cells.index]
 
+    def all_text(self) -> pd.DataFrame:
+        return pd.DataFrame({header: self.text(header).astype(str) for header in self.columns})
+
     def distinct(self, name: str) -> tuple[NDArray[np.intp], list[str]]:
         """Each row's place in the list of the column's different texts, and that list."""
         codes, texts = pd.factorize(self.text(name))

@@ -7,7 +7,7 @@ from typing import Literal
 
 from offload.errors import InputError
 from offload.formats import limits
-from offload.formats.text import read_start, read_text
+from offload.formats.text import decode, read_bytes, read_start
 from offload.formats.workflows.dax import parse_dax
 from offload.formats.workflows.dot import START, parse_dot
 from offload.formats.workflows.wfformat import parse_wfformat
@@ -26,7 +26,13 @@ def detect_format(path: str | os.PathLike[str]) -> Format:
 
 def read_workflow(path: str | os.PathLike[str]) -> Workflow:
     """Read a WfFormat or DAX file, or Snakemake's graph of jobs."""
-    text, source = read_text(path, limits.WORKFLOW_BYTES), os.fspath(path)
+    return parse_workflow(read_bytes(path, limits.WORKFLOW_BYTES), os.fspath(path))
+
+
+def parse_workflow(data: bytes, source: str) -> Workflow:
+    """Like `read_workflow`, for bytes that came from the file named `source`."""
+    limits.check(source, len(data), limits.WORKFLOW_BYTES, "bytes")
+    text = decode(data, source)
     match format_of(text):
         case "wfformat":
             return parse_wfformat(text, source)
