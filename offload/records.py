@@ -41,7 +41,11 @@ Readings = tuple[float, float, float]
 PREVIOUS = tuple(f"previous_{signal}_{name}" for signal in SIGNALS for name in STATISTICS)
 NODE_STATE = READINGS + PREVIOUS
 
-# How a row begins. The task's predictors follow, and then `NODE_STATE`.
+# The time-weighted mean number of other tasks on the node during the attempt. The records have it
+# only if some node has capacities.
+CO_RUNNERS = "co_runners"
+
+# How a row begins. `CO_RUNNERS` and the task's predictors follow, and then `NODE_STATE`.
 LEADING = (
     *("batch", "pipeline", "task", "attempt", "node", "kind"),
     *TIMESTAMPS,
@@ -57,6 +61,11 @@ NODE_FAILED = "node_failed"
 # The paper's throughput counts the tasks that fit into this many seconds.
 THROUGHPUT_WINDOW_S = 5.0
 _SHORTEST_S = 1e-3  # keeps the throughput of a task that takes no time finite
+
+
+def leading(shared: bool) -> tuple[str, ...]:
+    """The columns before the task's predictors. `shared` is whether some node has capacities."""
+    return (*LEADING, CO_RUNNERS) if shared else LEADING
 
 
 def throughput(seconds: float) -> float:

@@ -228,7 +228,7 @@ class Dispatcher:
             else:
                 futures.append(source.future)
         self.serial += 1
-        ahead = [*([self.submission_of[worker.job]] if worker.job else []), *channel.waiting]
+        ahead = [*(self.submission_of[other] for other in worker.running), *channel.waiting]
         keep_from = ahead[0].serial if ahead else self.serial
         request = Request(
             self.serial,

@@ -86,7 +86,7 @@ class Monitor:
     def _is_stuck(self, worker: Worker) -> bool:
         """A worker that Dask has paused starts nothing, though its running task may yet free it."""
         name, now = worker.name, time.monotonic()
-        if name not in self._workers.paused or (worker.up and worker.job is not None):
+        if name not in self._workers.paused or (worker.up and worker.running):
             self._paused_at.pop(name, None)
             return False
         if worker.up and now - self._paused_at.setdefault(name, now) > _PAUSE_S:
@@ -138,10 +138,11 @@ class Monitor:
                     submission.job, f"its output did not come from {submission.worker.name!r}"
                 )
         for worker in down:
-            if (job := worker.job) is not None:
+            for job in list(worker.running):
                 # It is known to have run only until the node was last heard from.
-                seconds = max(0.0, worker.heard_s - worker.start_s)
+                seconds = max(0.0, worker.heard_s - job.start_s)
                 runtime.record(job, NODE_FAILED, seconds, None)
+                runtime.unassign(job)
                 job.suspect = True
                 self._count_loss(job, f"node {worker.name!r} went down while it ran")
             dispatcher.abandon(worker.name)
@@ -197,7 +198,7 @@ class Monitor:
             error.add_note(f"On the worker:\n{failure.traceback}")
             raise error from _unpickled(failure.error)
         job.output_bytes, worker.previous = report.output_bytes, report.usage
-        self._runtime.complete(job, worker.start_s + seconds)
+        self._runtime.complete(job, job.start_s + seconds)
         self.dispatcher.free_outputs(job)
 
     def _returned(self, event: Returned) -> None:

@@ -76,7 +76,7 @@ class Orchestrator:
     def _check_progress(self) -> None:
         """With nothing under way, only a wake-up or a node's return can help."""
         runtime, now_s = self._runtime, self._runtime.now_s
-        busy = any(node.job for node in runtime.nodes.values()) or any(
+        busy = any(node.running for node in runtime.nodes.values()) or any(
             channel.waiting for channel in self._dispatcher.channels.values()
         )
         if busy or not runtime.tasks or (runtime.available and runtime.due_s < inf):

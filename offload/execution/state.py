@@ -35,7 +35,7 @@ class DaskJob(Job["Worker"]):
 
     @property
     def started(self) -> bool:
-        return self.done or (self.node is not None and self.node.job is self)
+        return self.done or (self.node is not None and self in self.node.running)
 
 
 class Worker(Node[DaskJob]):
@@ -121,7 +121,8 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
             nan if isnan(peak) else peak > limit
             for peak, limit in zip(peaks, self._limits, strict=True)
         )
-        job.ready_s, end_s = min(_ready_s(job), node.start_s), node.start_s + seconds
+        job.ready_s, end_s = min(_ready_s(job), job.start_s), job.start_s + seconds
+        self.stop(job, node, end_s)
         self.journal.add(self.batch, job, node, status, end_s, cpu, temperature, memory, hot, full)
         if self._file is not None:
             self._file.add(self.journal.since(-1)[0])
@@ -129,14 +130,14 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
     def complete(self, job: DaskJob, end_s: float) -> None:
         assert job.node is not None
         job.end_s = job.node.free_s = end_s
-        job.node.job, self.changed = None, True
+        self.changed = True
         super().complete(job, end_s)
 
     def vacate(self, node: Worker) -> None:
         """Hand back all that a node held when it went down."""
-        for job in (*filter(None, [node.job]), *node.queue):
+        for job in list(node.queue):
             self.unassign(job)
-        node.job, self.changed = None, True
+        self.changed = True
 
     def is_needed(self, job: DaskJob) -> bool:
         """Whether a task's output has still to go somewhere."""

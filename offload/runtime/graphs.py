@@ -10,6 +10,7 @@ import networkx as nx
 
 from offload.errors import InputError
 from offload.records import RESERVED
+from offload.runtime.capacity import read_demands
 from offload.runtime.protocol import Task
 
 Parents = dict[Hashable, dict[Hashable, Any]]  # task → parent → the bytes that it sends
@@ -36,12 +37,13 @@ def read_arrivals(graph: nx.DiGraph) -> Iterator[tuple[Task, float, Mapping[str,
                     arrival_s = arrivals[parent]
             data = _data(name, given) if "data" in given or "data_bytes" in given else {}
             predictors = _predictors(given["predictors"]) if "predictors" in given else {}
+            demands = read_demands(given["demands"]) if "demands" in given else {}
         except InputError as error:
             raise InputError(f"task {name!r}: {error}") from None
         arrivals[name] = arrival_s
         kind = str(given["kind"]) if "kind" in given else "task"
         pipeline = given["pipeline"] if "pipeline" in given else pipelines[name]
-        yield Task(name, kind, after, data, predictors, pipeline), arrival_s, given
+        yield Task(name, kind, after, data, predictors, pipeline, demands), arrival_s, given
 
 
 def amount(key: str, value: Any) -> float:

@@ -13,14 +13,17 @@ from offload.runtime.state import Job, Node, Sampled, statistics
 
 _LABELS = ("pipeline", "task", "node", "kind", "status")
 _COUNTS = ("batch", "attempt", *records.HAZARDS)
-_NUMBERS = [name for name in (*records.LEADING, *records.READINGS) if name not in _LABELS]
+_NUMBERS = [n for n in (*records.LEADING, *records.READINGS) if n not in _LABELS]
+_NUMBERS.append(records.CO_RUNNERS)
 _ROW = struct.Struct(f"{len(_NUMBERS)}d")
 
 
 class Journal:
     """Keeps flat sequences, which become columns far sooner than a tuple for each row would."""
 
-    def __init__(self) -> None:
+    def __init__(self, shared: bool) -> None:
+        """`shared` is whether some node has capacities."""
+        self._shared = shared
         self._numbers = bytearray()  # `_NUMBERS` of each run in turn
         self._labels: list[Any] = []  # `_LABELS` of each run in turn
         self._predictors: list[Mapping[str, float]] = []
@@ -44,9 +47,9 @@ class Journal:
         memory_exceeded: float,
     ) -> None:
         """Record the attempt that has just ended on `node`. What was not measured is NaN."""
-        task, start_s = job.task, node.start_s
+        task, start_s = job.task, job.start_s
         seconds = end_s - start_s if end_s > start_s else 0.0
-        idle_cpu, idle_c, idle_memory = node.start_readings
+        idle_cpu, idle_c, idle_memory = job.start_readings
         self._numbers += _ROW.pack(
             batch, job.attempt,
             job.arrival_s, job.ready_s, start_s, end_s,
@@ -54,11 +57,11 @@ class Journal:
             seconds, cpu_percent, temperature_c, memory_bytes,
             records.throughput(seconds) if status == records.COMPLETED else nan,
             overheated, memory_exceeded,
-            idle_cpu, idle_c, idle_memory,
+            idle_cpu, idle_c, idle_memory, job.co_runners,
         )  # fmt: skip
         self._labels += (task.pipeline, task.id, node.name, task.kind, status)
         self._predictors.append(task.predictors)
-        self._previous.append(node.previous)
+        self._previous.append(job.previous)
 
     def since(self, count: int) -> list[dict[str, Any]]:
         return [self._row(index) for index in range(len(self._previous))[count:]]
@@ -75,7 +78,7 @@ class Journal:
             if sampled is not None:
                 previous[:, row] = sampled.statistics
         parts = [
-            pd.DataFrame({name: columns[name] for name in records.LEADING}),
+            pd.DataFrame({name: columns[name] for name in records.leading(self._shared)}),
             pd.DataFrame(self._predictors) if any(self._predictors) else None,
             pd.DataFrame({name: columns[name] for name in records.READINGS}),
             pd.DataFrame(previous.T, columns=list(records.PREVIOUS), copy=False),
@@ -85,8 +88,9 @@ class Journal:
     def _row(self, index: int) -> dict[str, Any]:
         row: dict[str, Any] = dict(self._predictors[index])
         start = index * len(_LABELS)
+        numbers = _ROW.unpack_from(self._numbers, index * _ROW.size)
         row.update(zip(_LABELS, self._labels[start : start + len(_LABELS)], strict=True))
-        row.update(zip(_NUMBERS, _ROW.unpack_from(self._numbers, index * _ROW.size), strict=True))
+        row.update(zip(_NUMBERS, numbers if self._shared else numbers[:-1], strict=False))
         row.update((name, int(row[name])) for name in _COUNTS if not isnan(row[name]))
         row.update(zip(records.PREVIOUS, statistics(self._previous[index]), strict=True))
         return row

@@ -24,6 +24,8 @@ class Task:
     data: Mapping[str, float] = field(default_factory=dict)  # data set that it reads → bytes
     predictors: Mapping[str, Any] = field(default_factory=dict)  # numbers or categories
     pipeline: Hashable = None
+    # What it needs of a node, by capacity. Unstated: one core, and none of anything else.
+    demands: Mapping[str, float] = field(default_factory=dict)
 
 
 # Not frozen: one is made at every event, and freezing would triple its cost.
@@ -31,15 +33,18 @@ class Task:
 class Decision:
     """A strategy's answer. `Decision()` changes nothing.
 
-    Each assignment, in order, puts a task at the back of a node's queue, and a node runs its queue
-    strictly in order. Any task that has not started may be assigned, ready or not, and assigned
-    again. Its inputs start to travel as soon as they exist.
+    Each assignment, in order, puts a task at the back of a node's queue, and a node starts its
+    queue strictly in order: the head starts once it is ready and fits beside what runs. Any task
+    that has not started may be assigned, ready or not, and assigned again. Its inputs start to
+    travel as soon as they exist.
     """
 
     assignments: Mapping[Hashable, str] = field(default_factory=dict)  # task id → node name
     promised_s: float | None = None  # seconds from now by which every known task will have ended
     wake_s: float | None = None  # ask again after this many seconds, even if nothing happens
     note: str | None = None  # kept with the outcome
+    # Task id → amounts that replace its own demands of those names, until it is assigned again.
+    demands: Mapping[Hashable, Mapping[str, float]] = field(default_factory=dict)
 
 
 class NodeState(Protocol):
@@ -52,15 +57,27 @@ class NodeState(Protocol):
     def up(self) -> bool: ...
 
     @property
-    def running(self) -> Task | None: ...
+    def capacities(self) -> Mapping[str, float]:
+        """Its "cores" and "memory_bytes"; empty if it runs one task at a time."""
+
+    def demands(self, task: Task) -> Mapping[str, float]:
+        """What a task holds or would hold here of each capacity, and at most all of it."""
+
+    @property
+    def running_tasks(self) -> Mapping[Task, float]:
+        """Each running task, in order of starting, with the seconds that it has run."""
+
+    @property
+    def running(self) -> Task | None:
+        """The first of `running_tasks`."""
 
     @property
     def running_for_s(self) -> float:
-        """How long the running task has run; 0 on a free node."""
+        """How long `running` has run; 0 on a free node."""
 
     @property
     def queue(self) -> Sequence[Task]:
-        """The tasks assigned here that have not started, in running order."""
+        """The tasks assigned here that have not started, in order of starting."""
 
     @property
     def cpu_percent(self) -> float: ...

@@ -9,19 +9,28 @@ from typing import Any
 
 import pandas as pd
 
+from bsmrmr.files import write_whole
 from offload import records
 from offload.errors import InputError
 from offload.formats.tables.files import escape
+from offload.records import CO_RUNNERS
 from offload.runtime.protocol import Task
 
 
 class RecordsFile:
-    """A file that exists is added to, and `batch` is the number after its highest."""
+    """A file that exists is added to, and `batch` is the number after its highest.
 
-    def __init__(self, path: str | os.PathLike[str], tasks: Iterable[Task]) -> None:
+    Runs with and without capacities can share a file. The rows of the latter get 0 co-runners.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], tasks: Iterable[Task], shared: bool = False
+    ) -> None:
+        """`shared` is whether some node has capacities."""
         predictors = dict.fromkeys(name for task in tasks for name in task.predictors)
-        self._header: list[Any] = [*records.LEADING, *predictors, *records.NODE_STATE]
+        self._header: list[Any] = [*records.leading(shared), *predictors, *records.NODE_STATE]
         self._path, self.batch = Path(path), 1
+        self._defaults = {} if CO_RUNNERS in predictors else {CO_RUNNERS: 0}
         if self._path.is_file() and self._path.stat().st_size:
             self._resume(self._path)
         else:
@@ -29,7 +38,7 @@ class RecordsFile:
             self._append(self._header)
 
     def add(self, row: Mapping[str, Any]) -> None:
-        self._append([row.get(name) for name in self._header])
+        self._append([row.get(name, self._defaults.get(name)) for name in self._header])
 
     def _resume(self, path: Path) -> None:
         advice = "give a new file, or one that an earlier run with these predictors wrote"
@@ -38,14 +47,18 @@ class RecordsFile:
                 rows = csv.reader(stream)
                 header = next(rows, [])
                 names = {escape(str(name)): name for name in self._header}
-                if missing := [name for name in names if name not in header]:
+                absent = [name for name in names if name not in header]
+                if missing := [name for name in absent if name not in self._defaults]:
                     raise InputError(f"{path} has no column {missing[0]!r}; {advice}")
                 at = header.index("batch")
                 numbers = (row[at].strip().partition(".")[0] for row in rows if len(row) > at)
                 self.batch = 1 + max((int(n) for n in numbers if n.isdecimal()), default=0)
         except (UnicodeDecodeError, csv.Error):
             raise InputError(f"{path} is not CSV in UTF-8; {advice}") from None
-        self._header = [names.get(name) for name in header]
+        if absent:
+            _add_co_runners(path, len(header))
+        names[CO_RUNNERS] = CO_RUNNERS
+        self._header = [names.get(name) for name in header + absent]
         with path.open("rb+") as raw:
             raw.seek(-1, os.SEEK_END)
             if raw.read(1) != b"\n":
@@ -59,6 +72,27 @@ class RecordsFile:
         writer.writerow(["" if pd.isna(cell) is True else _cell(cell) for cell in cells])
         with self._path.open("ab", buffering=0) as stream:
             stream.write(line.getvalue().encode(errors="backslashreplace"))
+
+
+def _add_co_runners(path: Path, width: int) -> None:
+    """Add a last column. Every byte that the file has is kept, whichever program saved it."""
+    with path.open(encoding="utf-8", newline="") as stream:
+        lines = stream.readlines()
+    rows = csv.reader([lines[0].removeprefix("\ufeff"), *lines[1:]])
+    for number, row in enumerate(rows, 1):
+        if len(row) > width:
+            raise InputError(
+                f"{path}, row {number}: it has more cells than the header, so the column "
+                f"{CO_RUNNERS!r} cannot be added; mend the row, or give a new file"
+            )
+        if row:
+            line = lines[rows.line_num - 1]
+            text, cell = line.rstrip("\r\n"), "0" if number > 1 else f'"{CO_RUNNERS}"'
+            lines[rows.line_num - 1] = (
+                text + "," * (width - len(row) + 1) + cell + line[len(text) :]
+            )
+    with write_whole(path) as draft:
+        draft.write("".join(lines).encode())
 
 
 def _cell(value: Any) -> Any:

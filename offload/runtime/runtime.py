@@ -11,7 +11,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from offload.errors import InputError
+from offload.records import CO_RUNNERS
 from offload.runtime import rules
+from offload.runtime.capacity import check_names, held, read_demands
 from offload.runtime.journal import Journal
 from offload.runtime.protocol import Decision, Strategy, Task
 from offload.runtime.state import Job, Node
@@ -25,7 +28,8 @@ class Runtime(ABC, Generic[J, N]):
     """The state of a batch, and the strategy's say in it.
 
     A driver subclasses it, supplies the clock and the network, and reports what happens through
-    `arrive`, `start`, `complete` and `set_up`. It asks the strategy whenever `changed` is set.
+    `arrive`, `start`, `stop`, `complete` and `set_up`. It asks the strategy whenever `changed` is
+    set.
     """
 
     coming: Sized  # the tasks that have yet to arrive
@@ -37,7 +41,9 @@ class Runtime(ABC, Generic[J, N]):
         self.tasks: dict[Hashable, Task] = {}  # those that have not ended
         self.ready: dict[J, Task] = {}  # those that have no node, and wait for no parent
         self.changed = False
-        self.journal = Journal()
+        # Empty if every node runs one task at a time.
+        self.capacity_names = sorted({n for node in self.nodes.values() for n in node.capacities})
+        self.journal = Journal(shared=bool(self.capacity_names))
         self.view = ClusterView(self, rng)
         self.batch, self.began_s = 0, 0.0
         self.promised_s = nan  # for the whole batch, before it began
@@ -61,6 +67,18 @@ class Runtime(ABC, Generic[J, N]):
 
     @abstractmethod
     def fetch_s(self, job: J, node: str) -> float: ...
+
+    def check(self, tasks: Iterable[Task]) -> None:
+        """Refuse, before anything runs, the tasks that do not suit nodes with capacities."""
+        for task in tasks if self.capacity_names else ():
+            try:
+                check_names(task.demands, self.capacity_names)
+                if CO_RUNNERS in task.predictors:
+                    raise InputError(
+                        f"the predictor {CO_RUNNERS!r} is named like a column of the records"
+                    )
+            except InputError as error:
+                raise InputError(f"task {task.id!r}: {error}") from None
 
     def begin(self, batch: int) -> None:
         self.batch, self.began_s, self.promised_s = batch, self.now_s, nan
@@ -100,7 +118,22 @@ class Runtime(ABC, Generic[J, N]):
         """`job` is in `node`'s queue."""
         del node.queue[job]
         job.attempt += 1
-        node.job, node.start_s, node.start_readings = job, time_s, node.read(time_s)
+        job.start_s, job.previous, job.overlap_s = time_s, node.previous, 0.0
+        if node.running:
+            job.start_readings = node.read_background(time_s)
+        else:
+            job.start_readings = node.idle_readings = node.read(time_s)
+        node.running[job] = held(job.demands, node.capacities) if node.capacities else {}
+
+    def stop(self, job: J, node: N, end_s: float) -> None:
+        """Free what an attempt held, however it ended. The journal can then record it."""
+        del node.running[job]
+        for other in node.running:
+            overlap_s = max(0.0, end_s - max(job.start_s, other.start_s))
+            job.overlap_s += overlap_s
+            other.overlap_s += overlap_s
+        seconds = end_s - job.start_s
+        job.co_runners = job.overlap_s / seconds if seconds > 0.0 else len(node.running)
 
     def complete(self, job: J, end_s: float) -> None:
         job.done = True
@@ -132,8 +165,11 @@ class Runtime(ABC, Generic[J, N]):
         for task, name in decision.assignments.items():
             job = self.jobs[task] if task in self.tasks else None
             node = self.nodes.get(name) if isinstance(name, str) else None
-            if not (job and node and node.up) or (job.node and job.node.job is job):
+            if not (job and node and node.up) or (job.node and job in job.node.running):
                 raise self.error(rules.objection(task, name, self.view, self.jobs))
+            job.demands = job.task.demands
+            if task in decision.demands:
+                self._reserve(job, decision.demands[task])
             self.assign(job, node)
         if decision.promised_s is not None:
             before_the_batch = self.now_s == self.began_s and not len(self.coming)
@@ -143,6 +179,14 @@ class Runtime(ABC, Generic[J, N]):
             self.wake_after(decision.wake_s)
         if decision.note:
             self.note(str(decision.note))
+
+    def _reserve(self, job: J, given: Any) -> None:
+        try:
+            demands = read_demands(given)
+            check_names(demands, self.capacity_names)
+        except InputError as error:
+            raise self.error(f"gave wrong demands for {job.task.id!r}: {error}") from None
+        job.demands = {**job.demands, **demands}
 
     def note(self, text: str) -> None:
         self.notes.append((self.batch, self.now_s, text))

@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Sequence
 from math import nan
-from typing import Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from offload.records import PREVIOUS, Readings
+from offload.runtime.capacity import Amounts, fits, held
 from offload.runtime.protocol import Task
 
 # A driver's own kinds of job and of node.
-J = TypeVar("J")
+J = TypeVar("J", bound="Job[Any]")
 N = TypeVar("N")
 
 NO_READINGS = (nan, nan, nan)
@@ -38,17 +39,30 @@ class Job(Generic[N]):
         "arrival_s",
         "attempt",
         "children",
+        "co_runners",
+        "demands",
         "done",
         "download_s",
         "node",
+        "overlap_s",
+        "previous",
         "ready_s",
         "slowdown",
+        "start_readings",
+        "start_s",
         "task",
         "waiting",
     )
 
+    # Of its latest attempt, and set by the runtime.
+    start_s: float
+    start_readings: Readings
+    previous: Sampled | None  # the node's, as it started
+    overlap_s: float  # with other tasks on its node, summed over them
+    co_runners: float
+
     def __init__(self, task: Task, arrival_s: float) -> None:
-        self.task = task
+        self.task, self.demands = task, task.demands  # a decision may replace the demands
         self.arrival_s = self.ready_s = arrival_s
         self.children: list[Self] = []  # those that have arrived, and wait for it
         self.waiting = 0  # parents that have not ended
@@ -59,18 +73,32 @@ class Job(Generic[N]):
 
 
 class Node(ABC, Generic[J]):
-    """A node, its queue, and the job that it is running."""
+    """A node, its queue, and the jobs that it is running."""
 
-    __slots__ = ("job", "name", "previous", "queue", "start_readings", "start_s", "up")
+    __slots__ = ("capacities", "idle_readings", "name", "previous", "queue", "running", "up")
 
-    def __init__(self, name: str, up: bool) -> None:
-        self.name, self.up = name, up
+    def __init__(self, name: str, up: bool, capacities: Amounts | None = None) -> None:
+        """Without `capacities` it runs one task at a time."""
+        self.name, self.up, self.capacities = name, up, capacities or {}
         self.queue: OrderedDict[J, None] = OrderedDict()
-        self.job: J | None = None
-        self.start_s = 0.0  # of `job`
-        self.start_readings: Readings = NO_READINGS
-        self.previous: Sampled | None = None  # during its last task
+        self.running: dict[J, Amounts] = {}  # in order of starting, with what each holds
+        self.idle_readings: Readings = NO_READINGS  # as the present busy period began
+        self.previous: Sampled | None = None  # during the last task that ended
 
     @abstractmethod
     def read(self, now_s: float) -> Readings:
         """The sensors of a node that is up."""
+
+    def read_background(self, now_s: float) -> Readings:
+        """The sensors as predictors, which are to show the node's other work.
+
+        Running tasks would add their own CPU and memory, so those two keep their values from when
+        the node was last idle.
+        """
+        readings = self.read(now_s)
+        if not self.running:
+            return readings
+        return self.idle_readings[0], readings[1], self.idle_readings[2]
+
+    def has_room(self, job: J) -> bool:
+        return fits(held(job.demands, self.capacities), self.running.values(), self.capacities)

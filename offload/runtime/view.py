@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from offload.records import NODE_STATE, Readings
+from offload.runtime.capacity import Amounts, held
 from offload.runtime.protocol import Task
 from offload.runtime.state import NO_READINGS, Node, statistics
 
@@ -31,14 +32,25 @@ class NodeView:
         return self._node.up
 
     @property
+    def capacities(self) -> Amounts:
+        return MappingProxyType(self._node.capacities)
+
+    def demands(self, task: Task) -> Amounts:
+        node, job = self._node, self._runtime.jobs.get(task.id)
+        return held(job.demands if job and job.node is node else task.demands, node.capacities)
+
+    @property
+    def running_tasks(self) -> Mapping[Task, float]:
+        tasks, now_s = self._runtime.tasks, self._runtime.now_s
+        return {tasks[job.task.id]: max(0.0, now_s - job.start_s) for job in self._node.running}
+
+    @property
     def running(self) -> Task | None:
-        job = self._node.job
-        return None if job is None else self._runtime.tasks[job.task.id]
+        return next(iter(self.running_tasks), None)
 
     @property
     def running_for_s(self) -> float:
-        node = self._node
-        return 0.0 if node.job is None else max(0.0, self._runtime.now_s - node.start_s)
+        return next(iter(self.running_tasks.values()), 0.0)
 
     @property
     def queue(self) -> Sequence[Task]:
@@ -59,13 +71,8 @@ class NodeView:
     @property
     def predictors(self) -> Mapping[str, float]:
         node = self._node
-        # Between tasks the readings show the node's other work. During one they would add the
-        # task's own CPU and memory, so those two keep their values from its start.
-        cpu, temperature, memory = self._readings()
-        if node.job is not None:
-            cpu, _, memory = node.start_readings
-        values = (cpu, temperature, memory, *statistics(node.previous))
-        return dict(zip(NODE_STATE, values, strict=True))
+        readings = node.read_background(self._runtime.now_s) if node.up else NO_READINGS
+        return dict(zip(NODE_STATE, (*readings, *statistics(node.previous)), strict=True))
 
     def _readings(self) -> Readings:
         return self._node.read(self._runtime.now_s) if self.up else NO_READINGS

@@ -140,7 +140,7 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
             self._start_next(node)
 
     def _start_next(self, node: SimulatedNode) -> None:
-        if node.job is not None or not node.queue:
+        if node.running or not node.queue:
             return
         job = next(iter(node.queue))
         if job.waiting or job.downloads:
@@ -155,9 +155,9 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
             self.env.schedule(node.alarm, NORMAL, end_s - now if end_s > now else 0.0)
 
     def _end(self, node: SimulatedNode, _: simpy.Event | None = None) -> None:
-        job, machine = node.job, node.machine
-        assert job is not None
+        (job,), machine = node.running, node.machine
         status, end_s, cpu_percent, temperature_c, peak_c, peak_memory_bytes = node.run
+        self.stop(job, node, end_s)
         self.journal.add(
             self.batch, job, node, status, end_s,
             cpu_percent, temperature_c, job.work.memory_bytes,
@@ -166,7 +166,7 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
         )  # fmt: skip
         if self._monitor is not None:
             node.previous = Signals(machine, self._monitor)
-        node.job, self.changed = None, True
+        self.changed = True
         if node.queue:
             self._touched[node] = None
         self.running -= 1
@@ -196,7 +196,7 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
         node.machine.switch()
         self.set_up(node, node.machine.up)
         if not node.up:
-            if node.job is not None:
+            if node.running:
                 self._end(node)
             while node.queue:
                 self.unassign(node.queue.popitem(last=False)[0])
