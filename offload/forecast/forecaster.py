@@ -24,6 +24,7 @@ from offload.forecast.intervals import STATISTICS, summarise
 from offload.forecast.model import Model, Query, Shift
 from offload.forecast.notices import ForecastWarning, point_out, point_out_convergence
 from offload.forecast.problems import tasks_for
+from offload.forecast.quantiles import upper_quantiles
 from offload.forecast.regression import Progress
 from offload.forecast.replay import Batch, batch_rows, task_codes
 from offload.forecast.scenarios import draw_scenarios
@@ -45,6 +46,7 @@ _FEWEST_DRAWS, _FEWEST_MAX_ROWS = 20, 10
 _REPLAY_DRAWS, _REPLAY_SCENARIOS, _REPLAY_RISK = 100, 1000, 0.05
 _FEWEST_REPLAYED = 3
 _FEWEST_FOR_REFIT = 10  # new records of a kind
+_WIDEST_TAIL = 0.25  # of an upper quantile
 
 
 class Forecaster:
@@ -289,6 +291,23 @@ class Forecaster:
         draws = check_count("draws", draws, 1)
         query = self._query(tasks, self._nodes(nodes), state)
         return draw_scenarios(self._model, query, self._scores, draws, np.random.default_rng(seed))
+
+    def memory(
+        self,
+        tasks: pd.DataFrame,
+        nodes: Iterable[Hashable] | None = None,
+        risk: float = 0.05,
+        *,
+        state: pd.DataFrame | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Two of (tasks, nodes): the median bytes, and those exceeded with a chance of `risk`."""
+        if "memory_bytes" not in self.responses:
+            raise InputError("the forecaster has not learned memory_bytes")
+        names, tail = self._nodes(nodes), min(check_probability("risk", risk), _WIDEST_TAIL)
+        with warnings.catch_warnings(action="ignore", category=ForecastWarning):  # as for runtimes
+            query = self._query(tasks, names, state)
+        median, upper = upper_quantiles(self._model, query, "memory_bytes", tail)
+        return median.reshape(-1, len(names)), upper.reshape(-1, len(names))
 
     def transfer_factors(self, draws: int, tasks: int, seed: int = 0) -> Floats:
         """(draws, tasks): how much longer each task's downloads take than on an idle network."""
