@@ -14,7 +14,7 @@ import pandas as pd
 from offload.errors import InputError
 from offload.records import CO_RUNNERS
 from offload.runtime import rules
-from offload.runtime.capacity import check_names, held, read_demands
+from offload.runtime.capacity import check_names, read_demands
 from offload.runtime.journal import Journal
 from offload.runtime.protocol import Decision, Strategy, Task
 from offload.runtime.state import Job, Node
@@ -123,7 +123,7 @@ class Runtime(ABC, Generic[J, N]):
             job.start_readings = node.read_background(time_s)
         else:
             job.start_readings = node.idle_readings = node.read(time_s)
-        node.running[job] = held(job.demands, node.capacities) if node.capacities else {}
+        node.running[job] = node.holding(job) if node.capacities else {}
 
     def stop(self, job: J, node: N, end_s: float) -> None:
         """Free what an attempt held, however it ended. The journal can then record it."""

@@ -36,6 +36,7 @@ class Job(Generic[N]):
 
     __slots__ = (
         "abandoned",
+        "alone",
         "arrival_s",
         "attempt",
         "children",
@@ -70,6 +71,7 @@ class Job(Generic[N]):
         self.download_s, self.slowdown = 0.0, nan  # of the input that took longest
         self.attempt = 0
         self.done = self.abandoned = False
+        self.alone = False  # whether it holds a whole node, whatever its demands
 
 
 class Node(ABC, Generic[J]):
@@ -100,5 +102,10 @@ class Node(ABC, Generic[J]):
             return readings
         return self.idle_readings[0], readings[1], self.idle_readings[2]
 
+    def holding(self, job: J) -> Amounts:
+        """What a job holds or would hold here. A decision's demands are for its own node."""
+        demands = job.demands if job.node is self else job.task.demands
+        return held(self.capacities if job.alone else demands, self.capacities)
+
     def has_room(self, job: J) -> bool:
-        return fits(held(job.demands, self.capacities), self.running.values(), self.capacities)
+        return fits(self.holding(job), self.running.values(), self.capacities)

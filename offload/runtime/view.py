@@ -37,7 +37,7 @@ class NodeView:
 
     def demands(self, task: Task) -> Amounts:
         node, job = self._node, self._runtime.jobs.get(task.id)
-        return held(job.demands if job and job.node is node else task.demands, node.capacities)
+        return node.holding(job) if job else held(task.demands, node.capacities)
 
     @property
     def running_tasks(self) -> Mapping[Task, float]:

@@ -8,13 +8,16 @@ from typing import Any
 from offload.errors import InputError
 from sim.spec.testbed import Testbed
 
-DEFAULT = "default"
+DEFAULT, SHARED = "default", "shared"
 
 
 def load(path: Path | None, batches: int | None = None) -> Testbed:
-    """The word `default` names the built-in testbed, unless a file has that name."""
-    built_in = path is None or (str(path) == DEFAULT and not path.is_file())
-    testbed = Testbed.default() if path is None or built_in else Testbed.load(path)
+    """Unless a file has that name, `default` is the built-in testbed, and `shared` the same with
+    `sharing` on."""
+    if path is None or (str(path) in (DEFAULT, SHARED) and not path.is_file()):
+        testbed = Testbed.default().replace(sharing=str(path) == SHARED)
+    else:
+        testbed = Testbed.load(path)
     return testbed.with_workload(batches=batches) if batches else testbed
 
 
@@ -32,7 +35,10 @@ def load_all(paths: Sequence[Path], batches: int | None = None) -> dict[str, Tes
 def describe(testbed: Testbed) -> dict[str, Any]:
     """All that a simulation's result depends on, the files that the testbed names included."""
     files = [digest(path) for path in (testbed.workload.preset, testbed.workload.tasks)]
-    return {"settings": testbed.model_dump(mode="json"), "files": files}
+    # These change nothing while no node is shared, and earlier releases' checkpoints lack them.
+    unused: Any = {"sharing": True, "contention": True, "nodes": {"__all__": {"sharing"}}}
+    settings = testbed.model_dump(mode="json", exclude=None if testbed.shared else unused)
+    return {"settings": settings, "files": files}
 
 
 def digest(path: Path | None) -> str | None:

@@ -9,11 +9,12 @@ import numpy as np
 import simpy
 from simpy.events import NORMAL
 
-from offload.records import COMPLETED, NODE_FAILED
+from offload.records import COMPLETED
+from offload.runtime.capacity import CORES
 from offload.runtime.runtime import Runtime
 from sim.engine.downloads import Downloads
 from sim.engine.state import SimulatedJob, SimulatedNode
-from sim.physics.machine import Machine
+from sim.physics.machine import OUT_OF_MEMORY, Machine, Run
 from sim.physics.network import BYTES_PER_MBIT
 from sim.physics.signals import Signals
 from sim.spec.testbed import Testbed
@@ -35,21 +36,26 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
         sampling: bool,
     ) -> None:
         """`seed` is for the nodes, and `rng` for the strategy."""
-        machines = (
-            Machine(node, testbed.ambient_c, partial(_stream, seed, node.name))
-            for node in testbed.nodes
-        )
-        super().__init__(map(SimulatedNode, machines), strategy_name, rng)
+        nodes = []
+        for each in testbed.nodes:
+            capacities = testbed.capacities(each)
+            contention = testbed.contention_of if capacities else None
+            machine = Machine(
+                each, testbed.ambient_c, partial(_stream, seed, each.name), contention
+            )
+            nodes.append(SimulatedNode(machine, capacities))
+        super().__init__(nodes, strategy_name, rng)
         self.env = simpy.Environment(0.0)
-        self.downloads = Downloads(self.env, testbed, self.nodes, self.jobs, self._input_arrived)
+        self.downloads = Downloads(self.env, testbed, self.nodes, self.jobs, self._try_next)
         self.coming, self.running, self.wakes = [], 0, 0
         self.abandoned: list[Hashable] = []
+        self.unheld_s = 0.0  # in this batch: each run's seconds × the share of cores not its own
         self._retries, self._overheat_c = testbed.retries, testbed.overheat_c
         self._memory_share = testbed.memory_limit_percent / 100
         self._monitor = np.random.default_rng(seed) if sampling else None
         self._touched: dict[SimulatedNode, None] = {}  # where a task may now be able to start
         for node in self.nodes.values():
-            node.alarm, node.on_end = self.env.event().succeed(), [partial(self._end, node)]
+            node.alarm, node.on_alarm = self.env.event().succeed(), [partial(self._settle, node)]
             if node.machine.node.failures:
                 self._at(node.machine.switch_s, self._switch, node)
 
@@ -73,8 +79,9 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
 
     def submit(self, number: int, batch: Batch) -> None:
         """Begin a batch, whose tasks then arrive at their times."""
+        self.check(work.task for work in batch.work)
         self.begin(number)
-        self.abandoned = []
+        self.abandoned, self.unheld_s = [], 0.0
         self.downloads.place(batch.replicas)
         self.coming = sorted(batch.work, key=attrgetter("arrival_s"))[::-1]
         if self.coming:
@@ -133,39 +140,64 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
         if coming:
             self._at(self.began_s + coming[-1].arrival_s, self._arrive)
 
-    def _input_arrived(self, node: SimulatedNode) -> None:
+    def _try_next(self, node: SimulatedNode) -> None:
         if self.changed:
             self._touched[node] = None
         else:
             self._start_next(node)
 
     def _start_next(self, node: SimulatedNode) -> None:
-        if node.running or not node.queue:
-            return
-        job = next(iter(node.queue))
-        if job.waiting or job.downloads:
-            return
         now, machine = self.env.now, node.machine
-        self.start(job, node, now)
-        self.running += 1
-        node.run = machine.run(job.work, now)
-        if node.run[0] != NODE_FAILED:
-            end_s = machine.time_s
-            node.alarm.callbacks = node.on_end
-            self.env.schedule(node.alarm, NORMAL, end_s - now if end_s > now else 0.0)
+        while node.queue:
+            job = next(iter(node.queue))
+            if job.waiting or job.downloads:
+                return
+            if node.running:
+                # What is due at this instant comes first, and then calls this again.
+                if not (node.capacities and now < machine.time_s and node.has_room(job)):
+                    return
+                node.alarm.callbacks = []
+            self.start(job, node, now)
+            self.running += 1
+            machine.start(job.work, now)
+            self._set_alarm(node)
 
-    def _end(self, node: SimulatedNode, _: simpy.Event | None = None) -> None:
-        (job,), machine = node.running, node.machine
-        status, end_s, cpu_percent, temperature_c, peak_c, peak_memory_bytes = node.run
-        self.stop(job, node, end_s)
+    def _set_alarm(self, node: SimulatedNode) -> None:
+        """A failure has its own event."""
+        time_s = node.machine.time_s
+        if time_s < node.machine.switch_s:
+            seconds = max(time_s - self.env.now, 0.0)
+            if node.capacities:  # Its last alarm may have been cancelled, and still be scheduled.
+                node.alarm = self.env.timeout(seconds)
+            else:
+                self.env.schedule(node.alarm, NORMAL, seconds)
+            node.alarm.callbacks = node.on_alarm
+
+    def _settle(self, node: SimulatedNode, _: simpy.Event | None = None) -> None:
+        for run in node.machine.settle():
+            self._end(self.jobs[run.work.task.id], node, run)
+        if node.running:
+            node.machine.work_ahead()
+            self._set_alarm(node)
+            self._try_next(node)
+
+    def _end(self, job: SimulatedJob, node: SimulatedNode, run: Run) -> None:
+        machine, status, seconds = node.machine, run.status, run.seconds
+        if node.capacities:
+            self.unheld_s += seconds * (1 - node.running[job][CORES] / node.capacities[CORES])
+        self.stop(job, node, machine.time_s)
+        if seconds > 1e-6:
+            load, rise = run.busy_s / seconds, run.heat / seconds
+        else:
+            load, rise = machine.stretches[-1][3], run.peak_rise
         self.journal.add(
-            self.batch, job, node, status, end_s,
-            cpu_percent, temperature_c, job.work.memory_bytes,
-            peak_c > self._overheat_c,
-            peak_memory_bytes > self._memory_share * machine.memory_bytes,
+            self.batch, job, node, status, machine.time_s,
+            100.0 * load, machine.chip.idle_c + rise, job.work.memory_bytes,
+            machine.chip.idle_c + run.peak_rise > self._overheat_c,
+            run.peak_memory_bytes > self._memory_share * machine.memory_bytes,
         )  # fmt: skip
         if self._monitor is not None:
-            node.previous = Signals(machine, self._monitor)
+            node.previous = Signals(machine, run, self._monitor)
         self.changed = True
         if node.queue:
             self._touched[node] = None
@@ -179,6 +211,8 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
         elif job.attempt > self._retries:
             self._abandon([job])
         else:
+            # Beside the same neighbours it would be killed again, until its retries ran out.
+            job.alone |= status == OUT_OF_MEMORY
             self.unassign(job)
 
     def _abandon(self, jobs: list[SimulatedJob]) -> None:
@@ -193,11 +227,12 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
 
     def _switch(self, event: Any) -> None:
         node: SimulatedNode = event.value
+        while node.running:
+            node.alarm.callbacks = []
+            self._settle(node)
         node.machine.switch()
         self.set_up(node, node.machine.up)
         if not node.up:
-            if node.running:
-                self._end(node)
             while node.queue:
                 self.unassign(node.queue.popitem(last=False)[0])
             self.downloads.reroute(node.name)

@@ -19,6 +19,7 @@ class BatchEnd(NamedTuple):
     energy_j: float
     network_bytes: float
     abandoned: int
+    unheld_s: float  # to take from the records' seconds, where tasks held only part of a node
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Outcome:
         span = table["makespan_s"].replace(0, np.nan)
         table["latency_s"] = latency.groupby("batch").mean()
         table["throughput_per_s"] = table["tasks"] / span
-        table["utilisation"] = records.groupby("batch")["seconds"].sum() / (self._nodes * span)
+        held_s = records.groupby("batch")["seconds"].sum() - table.pop("unheld_s")
+        table["utilisation"] = (held_s / (self._nodes * span)).clip(0, 1)
         first = ["makespan_s", "promised_s", *HAZARDS, "energy_j"]
         return table[first + [name for name in table if name not in first]].reset_index()

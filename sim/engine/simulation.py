@@ -9,6 +9,7 @@ from numbers import Integral
 import networkx as nx
 import numpy as np
 
+from offload.errors import suggest
 from offload.runtime import rules
 from offload.strategies import Decision, RoundRobin, Strategy
 from sim.engine.cluster import Cluster
@@ -45,6 +46,11 @@ class Simulation:
         settings = testbed.workload
         self._name, self._count = name, settings.batches
         self.cluster = Cluster(testbed, name, nodes, np.random.default_rng(choices), signals)
+        if isinstance(testbed.contention, dict):
+            kinds = workload.kinds(settings, graph)
+            if strays := [kind for kind in testbed.contention if kind not in kinds]:
+                advice = suggest(strays[0], kinds[:20])
+                raise TestbedError(f"contention: no task is of the kind {strays[0]!r}; {advice}")
         self._batches = workload.batches(settings, list(self.cluster.nodes), tasks, graph)
         self.view = self.cluster.view
         self._ends: list[BatchEnd] = []
@@ -113,6 +119,7 @@ class Simulation:
                 cluster.energy_j() - energy,
                 cluster.downloads.network.carried_bytes - carried,
                 len(lost),
+                cluster.unheld_s,
             )
         )
 

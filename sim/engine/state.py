@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import simpy
 
 from offload.records import Readings
+from offload.runtime.capacity import Amounts
 from offload.runtime.state import Job, Node
-from sim.physics.machine import Machine, Run
+from sim.physics.machine import Machine
 from sim.spec.work import Work
 
 if TYPE_CHECKING:
@@ -25,15 +26,14 @@ class SimulatedJob(Job["SimulatedNode"]):
 
 
 class SimulatedNode(Node[SimulatedJob]):
-    __slots__ = ("alarm", "machine", "on_end", "run")
+    __slots__ = ("alarm", "machine", "on_alarm")
 
-    # A node runs one task at a time, so one event, scheduled again and again, ends them all.
+    # For the machine's `time_s`. One event, scheduled again and again, is quicker than many.
     alarm: simpy.Event
-    on_end: list[Callable[[Any], None]]
-    run: Run
+    on_alarm: list[Callable[[Any], None]]
 
-    def __init__(self, machine: Machine) -> None:
-        super().__init__(machine.node.name, up=True)
+    def __init__(self, machine: Machine, capacities: Amounts) -> None:
+        super().__init__(machine.node.name, True, capacities)
         self.machine = machine
 
     def read(self, now_s: float) -> Readings:

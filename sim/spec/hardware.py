@@ -54,3 +54,19 @@ _FITS = {
 COOLING = {
     name: Heat(**dict(zip(Heat.model_fields, fit, strict=True))) for name, fit in _FITS.items()
 }
+
+# What each co-runner adds to a task's time, as a share of its time alone. These are the means of
+# nine equal slices of the slowdowns measured on ARM boards, given to the nine methods that use one
+# core in the order of their memory. Any other kind gets the mean of all the measurements.
+CONTENTION = {
+    "boosting": 0.0,
+    "svr": 0.0,
+    "f-test": 0.01,
+    "quantile-scale": 0.03,
+    "robust-scale": 0.05,
+    "standard-scale": 0.1,
+    "power-scale": 0.34,
+    "moments": 0.75,
+    "spline": 1.29,
+}
+MEAN_CONTENTION = 0.28

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import starmap
 from math import inf
 from typing import Any
@@ -13,6 +14,7 @@ from offload.formats.edges import edge_columns, read_edges
 from offload.formats.tables import numeric_column, read_table, text_column
 from offload.formats.tables.columns import predictor_column
 from offload.records import RESERVED
+from offload.runtime.capacity import CORES
 from offload.runtime.graphs import amount, read_arrivals
 from offload.strategies import Task
 from sim.spec.settings import TestbedError
@@ -77,6 +79,8 @@ def _work(task: Task, arrival_s: float, given: Mapping[str, Any]) -> Work:
         cores = _cores(given["cores"]) if "cores" in given else 1.0
     except InputError as error:
         raise InputError(f"task {task.id!r}: {error}") from None
+    if "cores" in given:
+        task = replace(task, demands={CORES: cores, **task.demands})
     return Work(task, seconds * (_PI_CORES if cores == inf else cores), cores, memory, arrival_s)
 
 

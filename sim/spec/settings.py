@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from offload.errors import InputError, suggest
 
@@ -32,9 +32,12 @@ class Settings(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_flags(cls, value: Any) -> Any:
-        """No setting is true or false, and pydantic would read `true` as 1."""
-        if isinstance(value, bool):
+    def _refuse_flags(cls, value: Any, info: ValidationInfo) -> Any:
+        """Only `sharing` is true or false. Elsewhere pydantic would read `true` as 1."""
+        if info.field_name == "sharing":
+            if not isinstance(value, bool | None):
+                raise ValueError(f"should be true or false, without quotes, not {value!r}")
+        elif isinstance(value, bool):
             raise ValueError(f"should be a name or a number, not {str(value).lower()}")
         return value
 

@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -20,8 +21,10 @@ from pydantic import (
 
 from offload.errors import suggest
 from offload.formats.text import read_text
-from sim.spec.hardware import BOARDS, COOLING, Heat
+from offload.runtime.capacity import CORES, MEMORY_BYTES
+from sim.spec.hardware import BOARDS, CONTENTION, COOLING, MEAN_CONTENTION, Heat
 from sim.spec.settings import Settings, TestbedError
+from sim.spec.work import MIB
 
 ORCHESTRATOR = "orchestrator"
 DEFAULT_FILE = Path(__file__).with_name("testbed.toml")
@@ -67,6 +70,7 @@ class Node(Uplink):
     cooling: str = "bare"
     speed: PositiveFloat = 1.0  # work for each clock cycle, against a Pi 3's
     cores: PositiveInt = 4
+    sharing: bool | None = None  # in place of the testbed's
     clock_mhz: PositiveFloat
     throttling: tuple[tuple[float, float], ...]  # (°C, fraction of the clock); empty for none
     memory_mib: PositiveFloat = 920.0
@@ -137,11 +141,14 @@ class Testbed(Settings):
 
     __test__ = False  # pytest would collect it by its name
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1  # 2 added `sharing` and `contention`
     ambient_c: float = Field(default=25.0, ge=-60, le=100)
     overheat_c: float = Field(default=80.0, le=200)
     memory_limit_percent: float = Field(default=80.0, gt=0, le=100)
     retries: NonNegativeInt = 5
+    sharing: bool = False  # whether a node runs as many tasks as fit
+    # What each co-runner adds to a task's time, as a share of it: for all kinds, or for some.
+    contention: float | dict[str, float] | None = None
     workload: Workload = Workload()
     orchestrator: Uplink = Uplink(bandwidth_mbit=1000)
     switches: tuple[Switch, ...] = ()
@@ -168,6 +175,20 @@ class Testbed(Settings):
         if not nodes:
             raise ValueError("a testbed needs at least one node")
         return nodes
+
+    @field_validator("contention", mode="before")
+    @classmethod
+    def _check_contention(cls, given: Any) -> Any:
+        for value in given.values() if isinstance(given, Mapping) else [given]:
+            if given is not None and (
+                isinstance(value, bool)
+                or not (isinstance(value, Real) and 0 <= float(value) <= 100)
+            ):
+                raise ValueError(
+                    "should be a number from 0 to 100, such as 0.3 for 30% longer beside one task, "
+                    f"or a table of them by kind, not {value!r}"
+                )
+        return given
 
     @model_validator(mode="after")
     def _check_network(self) -> Self:
@@ -197,6 +218,24 @@ class Testbed(Settings):
         """The link of every node, of every switch and of the orchestrator."""
         hosts: tuple[Node | Switch, ...] = (*self.nodes, *self.switches)
         return {host.name: host for host in hosts} | {ORCHESTRATOR: self.orchestrator}
+
+    @property
+    def shared(self) -> bool:
+        """Whether some node runs several tasks at once."""
+        return any(map(self.capacities, self.nodes))
+
+    def capacities(self, node: Node) -> dict[str, float]:
+        """What tasks can hold of a node; empty if it runs one at a time."""
+        if not (self.sharing if node.sharing is None else node.sharing):
+            return {}
+        free_mib = node.memory_mib - node.background.memory_mib
+        return {CORES: float(node.cores), MEMORY_BYTES: free_mib * MIB}
+
+    def contention_of(self, kind: str) -> float:
+        """Beside k other tasks, one of this kind takes 1 + k × this times as long."""
+        if isinstance(self.contention, float):
+            return self.contention
+        return (self.contention or {}).get(kind, CONTENTION.get(kind, MEAN_CONTENTION))
 
     def with_workload(self, **changes: Any) -> Self:
         """A copy with some settings of the workload changed."""

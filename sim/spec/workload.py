@@ -7,6 +7,7 @@ from math import inf
 import networkx as nx
 import numpy as np
 
+from offload.runtime.capacity import CORES
 from offload.strategies import Task
 from sim.spec import replay
 from sim.spec.preset import Preset
@@ -94,8 +95,8 @@ def _pipelines(workload: Workload, preset: Preset, rng: np.random.Generator) -> 
         for step, kind in enumerate(kinds, 1):
             cost = source.costs[kind]
             size = {"input_bytes": sum(after.values()) + sum(data.values())}
-            task = Task(f"p{number}-s{step}", kind, after, data, size, f"p{number}")
-            cores = inf if kind in preset.parallel else 1
+            cores = inf if kind in preset.parallel else 1.0
+            task = Task(f"p{number}-s{step}", kind, after, data, size, f"p{number}", {CORES: cores})
             memory = cost.memory_bytes + _PROCESS_BYTES
             work.append(Work(task, cost.work_s, cores, memory, arrival_s))
             after, data = {task.id: cost.output_bytes}, {}

@@ -54,7 +54,7 @@ def test_version_1_files_open_whole():
         (NODE + NODE, "the name 'a' is taken"),
         (NODE + "count = 0", "needs a count from 1"),
         ("ambient_c = 300\n" + NODE, "ambient_c: should be less than"),
-        ("version = 2\n" + NODE, "upgrade fogcast"),
+        ("version = 3\n" + NODE, "upgrade fogcast"),
         ('[workload]\ncopies = "most"\n' + NODE, 'a number of nodes or "all"'),
         ("", "nodes: this key is required"),
         ('[nodes]\nname = "a"', r"each under its own \[\[nodes\]\]"),
