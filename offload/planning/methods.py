@@ -75,20 +75,20 @@ def _provable(problem: Problem) -> bool:
     """Whether the exact model has a fair chance of a proof in about a second."""
     return (
         len(problem.tasks) <= _PROVABLE_TASKS
-        and not problem.draws.has_slopes()
+        and not (problem.draws.has_slopes() or problem.draws.has_contention())
         and count_rows(problem, len(problem.draws)) <= _PROVABLE_ROWS
     )
 
 
 def _prepare(problem: Problem, goal: Goal) -> None:
     """Have every kernel compiled or loaded, so that this is over before the clock matters."""
-    _load_common()
+    _load_common(problem.structure.shared)
     prepare(problem, goal)
 
 
 @cache
-def _load_common() -> None:
-    problem, goal, estimates = toy()
+def _load_common(shared: bool) -> None:
+    problem, goal, estimates = toy(shared)
     bound(problem, goal, estimates)
     for layout in starting_plans(problem, goal, estimates, Budget.start(None, 1, 1, 0)):
         evaluate_layout(problem, layout)

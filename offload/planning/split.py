@@ -23,6 +23,9 @@ _FUNCTION_CELLS = 2**23
 # in the copies and the bound that come before any search.
 _TASK_S, _EDGE_S, _CELL_S = 2e-8, 1e-9, 2e-8
 
+# With capacities a task's start and end take this much more, and twice that on so many nodes.
+_EVENTS_S, _EVENT_NODES = 1e-7, 50
+
 # The share of a time limit that may go on those.
 _SETUP_SHARE = 0.3
 
@@ -42,6 +45,8 @@ class Split:
         """The time to keep back for comparing the last plans, and certifying the best."""
         problem, draws = self.whole, len(self.whole.draws) + 2 * len(self.own)
         tasks_s = _TASK_S * len(problem.tasks) * (1 + len(problem.hazards))
+        if problem.capacities:
+            tasks_s += _EVENTS_S * len(problem.tasks) * (1 + len(problem.nodes) / _EVENT_NODES)
         return draws * (tasks_s + _EDGE_S * len(problem.structure.edges.parent))
 
 

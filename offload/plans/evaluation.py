@@ -9,6 +9,7 @@ import numpy as np
 from bsmrmr.compiling import kernel
 from offload.plans.layout import Layout, as_plan, to_layout
 from offload.plans.plan import Plan
+from offload.plans.sharing import Progress, Scenario, TaskTimes, follow_events, new_progress
 from offload.problems.arrays import Flags, Floats
 from offload.problems.problem import Problem, check_problem
 from offload.problems.structure import Structure, transfer_s
@@ -30,7 +31,8 @@ def evaluate(
 ) -> Evaluation:
     """Follow `plan` in every scenario. `draws` and `seed` serve a problem that has a function.
 
-    A task starts once its node is free, its parents have ended and their data has arrived.
+    A task starts once its node is free, its parents have ended and their data has arrived. A node
+    with capacities is free once the task before has started, and this one fits beside the others.
     """
     check_problem(problem)
     problem = problem.sample(draws, seed)
@@ -58,24 +60,69 @@ def evaluate_layout(problem: Problem, layout: Layout) -> Evaluation:
     slopes = np.zeros_like(free) if draws.slopes is None else _by_draw(draws.slopes)
     factors = draws.transfer_factors
     factors = np.ones((1, len(draws))) if factors is None else _by_draw(factors)
-    _follow(problem.structure, layout, slopes, factors, times)
+    co_runners = None
+    if problem.structure.shared:
+        co_runners = _follow_shared(problem, layout, slopes, times)
+    else:
+        _follow(problem.structure, layout, slopes, factors, times)
 
     hazards = {}
     for name, hazard in draws.hazards.items():
         margins = hazard.margins[:, tasks, layout.node]
         if hazard.slopes is not None:
             margins = margins + hazard.slopes[:, layout.node] * times.work_before.T
+        if hazard.contention is not None and co_runners is not None:
+            margins = margins + hazard.contention[:, layout.node] * co_runners
         hazards[name] = np.asarray((margins > 0).any(axis=1))
     makespan = finish.max(axis=0, initial=0.0)
     energy = None
     if problem.power_w is not None:
-        energy = (times.work.T * (problem.power_w - problem.idle_w)).sum(axis=1)
+        watts = problem.power_w - problem.idle_w
+        if problem.structure.shared:
+            watts = problem.power_shares[tasks, layout.node] * watts[layout.node]
+            energy = watts @ (finish - times.start)
+        else:
+            energy = (times.work.T * watts).sum(axis=1)
         energy += makespan * problem.idle_w.sum()
     return Evaluation(makespan, times.start.T, finish.T, hazards, energy)
 
 
 def _by_draw(array: Floats) -> Floats:
     return np.array(array.T, np.float64, order="C")
+
+
+def _follow_shared(problem: Problem, layout: Layout, slopes: Floats, times: _Timeline) -> Floats:
+    """Fill in `times` on nodes with capacities, and give the co-runners (draws, tasks)."""
+    draws, tasks, seconds = problem.draws, np.arange(len(layout.node)), times.finish
+    if draws.has_slopes():
+        for task, node in zip(layout.order, layout.node[layout.order], strict=True):
+            times.work_before[task] = times.work[node]
+            seconds[task] *= np.maximum(0.0, 1 + slopes[node] * times.work[node])
+            times.work[node] += seconds[task]
+    else:
+        times.work_before[:] = 0.0
+    contention = 0.0 if draws.contention is None else draws.contention[:, tasks, layout.node]
+    factors = 1.0 if draws.transfer_factors is None else draws.transfer_factors
+    by_task = np.empty((6, len(draws), len(tasks)))
+    by_task[0], by_task[1], by_task[2] = seconds.T, contention, factors
+    scenarios = Scenario(by_task[0], by_task[1], by_task[2], _by_draw(times.free))
+    results = TaskTimes(*by_task[3:])
+    _follow_each(problem.structure, layout, scenarios, new_progress(problem.structure), results)
+    times.start[:], times.finish[:] = results.start.T, results.finish.T
+    return results.co_runners
+
+
+@kernel(_nrt=False)
+def _follow_each(
+    structure: Structure, layout: Layout, given: Scenario, state: Progress, out: TaskTimes
+) -> None:
+    """The arrays of `given` and `out` have a row for each draw."""
+    for row in range(len(given.free)):
+        one = Scenario(
+            given.seconds[row], given.contention[row], given.factors[row], given.free[row]
+        )
+        times = TaskTimes(out.start[row], out.finish[row], out.co_runners[row])
+        follow_events(structure, layout, one, state, times)
 
 
 @kernel(_nrt=False)

@@ -1,5 +1,6 @@
 """A plan as the solvers hold it: one running order of all tasks, and a node for each."""
 
+from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -39,16 +40,20 @@ def to_layout(problem: Problem, plan: Plan) -> Layout:
         if tasks:
             indices = _indices(problem, name, tasks)
             node[indices] = problem.node_index[name]
-            arcs.extend(pairwise(indices))
+            # Those that are running have no order among themselves.
+            running = sum(task in problem.started for task in tasks)
+            arcs.extend(pairwise(indices[max(running - 1, 0) :]))
     if (node < 0).any():
         raise InputError(f"the plan leaves out task {problem.tasks[np.argmin(node)]!r}")
+    counts = Counter(problem.started.values())
     for task, name in problem.started.items():
-        if plan.sequences.get(name, [])[:1] != [task]:
+        if task not in plan.sequences.get(name, [])[: counts[name]]:
             raise InputError(f"task {task!r} has started, so it must come first on node {name!r}")
     barred = np.flatnonzero(~structure.allowed[np.arange(len(node)), node])
     if len(barred):
         task, name = problem.tasks[barred[0]], problem.nodes[node[barred[0]]]
-        raise InputError(f"the plan puts task {task!r} on node {name!r}, where it cannot run")
+        reason = "cannot run, or does not fit" if structure.shared else "cannot run"
+        raise InputError(f"the plan puts task {task!r} on node {name!r}, where it {reason}")
     tails, heads = join_arcs(problem, arcs)
     started = structure.topological[: structure.started].tolist()
     order = sort_topologically(len(node), tails, heads, started)

@@ -1,7 +1,7 @@
 """What is left of a problem once part of a plan has run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from offload.plans.layout import as_plan, to_layout
 from offload.plans.plan import Plan
 from offload.problems.arrays import Flags, Floats, Ints, check_amount
 from offload.problems.problem import Problem, check_problem
-from offload.problems.scenarios import Draws, Hazard, Scenarios
+from offload.problems.scenarios import Draws, Scenarios
 
 # What remains of a task that has outlasted every draw, as a share of what it has run.
 OVERDUE_SHARE = 0.1
@@ -31,6 +31,22 @@ class _Progress:
     @property
     def running(self) -> Flags:
         return np.asarray(self.left & ~np.isnan(self.start_s))
+
+    @property
+    def spent_s(self) -> Floats:
+        return np.nan_to_num(np.fmin(self.end_s, self.now_s) - self.start_s)
+
+    def co_runners(self) -> Floats:
+        """(tasks,): the mean number of other tasks that each has had beside it so far."""
+        spent_s, means = self.spent_s, np.zeros(len(self.node))
+        for node in np.unique(self.node):
+            own = (self.node == node) & (spent_s > 0)
+            spans = np.array([self.start_s[own], self.start_s[own] + spent_s[own]])
+            times = np.unique(np.append(spans, 0.0))
+            begun, ended = (np.sort(side).searchsorted(times[:-1], "right") for side in spans)
+            area = np.append(0.0, np.cumsum((begun - ended - 1) * np.diff(times)))
+            means[own] = np.diff(area[times.searchsorted(spans)], axis=0)[0] / spent_s[own]
+        return means
 
 
 def remaining(
@@ -65,6 +81,8 @@ def remaining(
         "started": {problem.tasks[task]: problem.nodes[node[task]] for task in running},
         "power_w": problem.power_w,
         "idle_w": None if problem.power_w is None else problem.idle_w,
+        "capacities": problem.capacities,
+        "demands": {name: demand[progress.left] for name, demand in problem.demands.items()},
     }
     if not problem.has_sampler:
         return Problem(graph, problem.nodes, **vars(_advance(problem.draws, progress)), **arguments)
@@ -116,8 +134,12 @@ def _arrivals(problem: Problem, progress: _Progress) -> Floats:
 def _advance(draws: Draws, progress: _Progress) -> Scenarios:
     """The scenarios of the tasks that are left, with the work done so far folded in."""
     left, running = progress.left, progress.running[progress.left]
-    spent_s = np.nan_to_num(np.fmin(progress.end_s, progress.now_s) - progress.start_s)
-    work_s = np.bincount(progress.node, spent_s, draws.busy_until.shape[1])
+    spent_s, slowdowns = progress.spent_s, np.ones((1, len(left)))
+    if draws.contention is not None:
+        contention = draws.contention[:, np.arange(len(left)), progress.node]
+        slowdowns = (1.0 + contention) ** progress.co_runners()
+    done_s = spent_s / slowdowns.mean(axis=0)  # as if each had run alone
+    work_s = np.bincount(progress.node, done_s, draws.busy_until.shape[1])
     slopes = np.zeros(draws.busy_until.shape) if draws.slopes is None else draws.slopes
     # 1 + slope × (done + more) = stretch × (1 + slope ÷ stretch × more)
     stretch = np.maximum(1 + slopes * work_s, 0.0)
@@ -125,9 +147,11 @@ def _advance(draws: Draws, progress: _Progress) -> Scenarios:
     np.multiply(durations, stretch[:, np.newaxis], out=durations, where=np.isfinite(durations))
     busy_until = np.maximum(draws.busy_until - progress.now_s, 0.0)
     for row, task in zip(np.flatnonzero(running), np.flatnonzero(progress.running), strict=True):
-        node, elapsed_s = progress.node[task], spent_s[task]
-        own_stretch = np.maximum(1 + slopes[:, node] * (work_s[node] - elapsed_s), 0.0)
-        durations[:, row, node] = time_left(draws.durations[:, task, node] * own_stretch, elapsed_s)
+        node, slowdown = progress.node[task], slowdowns[:, task]
+        later_s = done_s[(progress.node == node) & (progress.start_s >= progress.start_s[task])]
+        own_stretch = np.maximum(1 + slopes[:, node] * (work_s[node] - later_s.sum()), 0.0)
+        whole_s = draws.durations[:, task, node] * own_stretch * slowdown
+        durations[:, row, node] = time_left(whole_s, spent_s[task]) / slowdown
         busy_until[:, node] = 0.0
 
     def kept(array: Floats) -> Floats:
@@ -140,15 +164,14 @@ def _advance(draws: Draws, progress: _Progress) -> Scenarios:
             margins += (hazard.slopes * work_s)[:, np.newaxis]
         # No plan can change what befalls a running task, so it must not rule out all plans.
         margins[:, running] = -np.inf
-        hazards[name] = Hazard(
-            kept(margins), None if hazard.slopes is None else kept(hazard.slopes)
-        )
+        hazards[name] = replace(hazard, margins=margins).map(kept)
     return Scenarios(
         kept(durations),
         hazards,
         None if draws.slopes is None else kept(slopes / np.where(stretch > 0, stretch, np.inf)),
         kept(busy_until),
         None if draws.transfer_factors is None else kept(draws.transfer_factors[:, left]),
+        None if draws.contention is None else kept(draws.contention[:, left]),
     )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from offload.errors import InputError
 from offload.problems.arrays import Axes, Flags, Floats, check_count
 from offload.problems.links import Links, read_links
+from offload.problems.resources import Amounts, read_resources
 from offload.problems.scenarios import Draws, Hazard, Scenarios, read_scenarios
 from offload.problems.structure import Structure, Transfers, order_graph, read_edges
 
@@ -47,6 +48,12 @@ class Problem:
             Their durations are what remains.
         power_w: (nodes,), or a mapping by node: the power drawn while running a task.
         idle_w: Likewise, the power drawn for the rest of the makespan.
+        capacities: By any name, such as "cores": (nodes,), or a mapping by node. With these a
+            node runs as many tasks at once as fit. Without them it runs one at a time.
+        demands: By the same names: (tasks,), (tasks, nodes), or a mapping by task. It is what a
+            task holds while it runs. Of a capacity that is not named here, each task holds 1.
+        contention: (draws, tasks, nodes). While k other tasks run on its node, a task takes
+            `(1 + contention)**k` times as long.
     """
 
     def __init__(
@@ -65,6 +72,9 @@ class Problem:
         started: Mapping[Any, Hashable] | None = None,
         power_w: ArrayLike | Mapping[Any, float] | None = None,
         idle_w: ArrayLike | Mapping[Any, float] | None = None,
+        capacities: Amounts | None = None,
+        demands: Amounts | None = None,
+        contention: ArrayLike | None = None,
     ) -> None:
         if not isinstance(graph, nx.DiGraph) or graph.is_multigraph():
             raise InputError(f"graph must be a networkx.DiGraph, not {type(graph).__name__}")
@@ -84,18 +94,21 @@ class Problem:
         self.power_w = None if power_w is None else self._read_each("power_w", power_w, "nodes")
         self.idle_w = self._read_each("idle_w", idle_w, "nodes")
 
+        self._resources = resources = read_resources(capacities, demands, axes)
+        self.capacities, self.demands = resources.capacities, resources.demands
+
         self._sampler = durations if callable(durations) else None
         given = () if callable(durations) else durations
-        scenarios = Scenarios(given, hazards, slopes, busy_until, transfer_factors)
+        scenarios = Scenarios(given, hazards, slopes, busy_until, transfer_factors, contention)
         if self._sampler is None:
-            self.draws = read_scenarios(scenarios, axes)
+            self.draws = read_scenarios(scenarios, axes, bool(self.capacities))
         else:
-            self._shared = scenarios
+            self._given = scenarios
             self.draws = self.draw(2, np.random.default_rng(0))
 
         arrivals = np.zeros((len(self.tasks), len(self.nodes))) if input_s is None else input_s
         arrivals = axes.read("input_s", arrivals, ("tasks", "nodes"), infinite=True)
-        allowed = self._pinned(self.draws.runnable() & np.isfinite(arrivals))
+        allowed = self._pinned(resources.fitting(self.draws.runnable() & np.isfinite(arrivals)))
         edges, seconds, sizes = read_edges(graph, self.task_index, links is not None)
         running = sorted(self.task_index[task] for task in self.started)
         self.structure = Structure(
@@ -106,6 +119,7 @@ class Problem:
             allowed,
             self._read_each("release_s", release_s, "tasks"),
             np.where(allowed, arrivals, 0.0).astype(np.float64),
+            np.where(allowed[..., np.newaxis], resources.shares(), 0.0),
         )
 
     @property
@@ -118,10 +132,7 @@ class Problem:
         """All that is uncertain, as read-only arrays that each have an axis of draws."""
         if self._sampler is not None:
             raise InputError("this problem draws from a function; call its sample(draws) first")
-        draws = self.draws
-        return Scenarios(
-            draws.durations, draws.hazards, draws.slopes, draws.busy_until, draws.transfer_factors
-        )
+        return self.draws.scenarios()
 
     @property
     def hazards(self) -> Mapping[str, Hazard]:
@@ -142,6 +153,16 @@ class Problem:
     def input_s(self) -> Floats:
         """(tasks, nodes), inf where the task may not run."""
         return np.where(self.structure.allowed, self.structure.input_s, np.inf)
+
+    @property
+    def power_shares(self) -> Floats:
+        """(tasks, nodes): how much of a node's power above idling the task draws.
+
+        That is its share of the capacity "cores", or else of the first capacity.
+        """
+        if not (names := list(self.capacities)):
+            return np.ones(self.structure.allowed.shape)
+        return self.structure.shares[..., names.index("cores") if "cores" in names else 0].copy()
 
     @property
     def has_sampler(self) -> bool:
@@ -185,27 +206,28 @@ class Problem:
         parts = {}
         for name in (field.name for field in fields(Scenarios)):
             part = getattr(drawn, name, None)
-            parts[name] = getattr(self._shared, name) if part is None else part
-        draws = read_scenarios(Scenarios(**parts), self._axes)
+            parts[name] = getattr(self._given, name) if part is None else part
+        draws = read_scenarios(Scenarios(**parts), self._axes, bool(self.capacities))
         if len(draws) != count:
             raise InputError(f"the function was asked for {count} draws, but gave {len(draws)}")
         return draws
 
     def _pinned(self, allowed: Flags) -> Flags:
         """`allowed`, with each started task held to its node. Every task must have some node."""
-        running: dict[Hashable, Hashable] = {}
+        running: dict[int, list[int]] = {}
         for task, node in self.started.items():
             if task not in self.task_index:
                 raise InputError(f"started names task {task!r}, which is not in the graph")
             if node not in self.node_index:
                 raise InputError(f"task {task!r} has started on {node!r}, which is not a node")
-            if running.setdefault(node, task) != task:
-                raise InputError(f"tasks {running[node]!r} and {task!r} both run on node {node!r}")
             row, column = self.task_index[task], self.node_index[node]
             if not allowed[row, column]:
                 raise InputError(f"task {task!r} has started on node {node!r}, where it cannot run")
             allowed[row] = False
             allowed[row, column] = True
+            running.setdefault(column, []).append(row)
+        for column, rows in running.items():
+            self._resources.check_together(rows, column)
         stranded = np.flatnonzero(~allowed.any(axis=1))
         if len(stranded):
             task = self.tasks[stranded[0]]

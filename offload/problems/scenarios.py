@@ -1,7 +1,8 @@
 """Joint draws of everything that is uncertain."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,21 @@ _BY_NODE = ("draws", "nodes")
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
-    """Something that befalls a task when `margin + slope × work_before > 0`.
+    """Befalls a task when `margin + slope × work_before + contention × co_runners > 0`.
 
-    `margins` is (draws, tasks, nodes) and `slopes` is (draws, nodes). `work_before` is the
-    seconds of work planned earlier on the task's node, in that scenario.
+    `margins` is (draws, tasks, nodes); `slopes` and `contention` are (draws, nodes). `work_before`
+    is the seconds of work planned earlier on the task's node, in that scenario. `co_runners` is the
+    mean number of other tasks on the node while it runs.
     """
 
     margins: Floats
     slopes: Floats | None = None
+    contention: Floats | None = None
+
+    def map(self, change: Callable[[Floats], Floats]) -> "Hazard":
+        """With `change` applied to each of its arrays."""
+        rates = (None if rate is None else change(rate) for rate in (self.slopes, self.contention))
+        return Hazard(change(self.margins), *rates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,7 @@ class Scenarios:
     slopes: ArrayLike | None = None
     busy_until: ArrayLike | Mapping[Any, float] | None = None
     transfer_factors: ArrayLike | None = None
+    contention: ArrayLike | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,23 +55,25 @@ class Draws:
     slopes: Floats | None = None
     transfer_factors: Floats | None = None
     hazards: Mapping[str, Hazard] = field(default_factory=dict)
+    contention: Floats | None = None
     certain: bool = False
 
     def __len__(self) -> int:
         return len(self.durations)
 
     def take(self, rows: Ints | slice) -> "Draws":
-        def part(array: Floats | None) -> Floats | None:
-            return None if array is None else array[rows]
+        return self.map(lambda array: array[rows])
 
-        return Draws(
-            self.durations[rows],
-            self.busy_until[rows],
-            part(self.slopes),
-            part(self.transfer_factors),
-            {name: Hazard(h.margins[rows], part(h.slopes)) for name, h in self.hazards.items()},
-            self.certain,
-        )
+    def map(self, change: Callable[[Floats], Floats]) -> "Draws":
+        """With `change` applied to each of its arrays."""
+        arrays: dict[str, Any] = {
+            name: change(part) for name, part in vars(self).items() if isinstance(part, np.ndarray)
+        }
+        hazards = {name: hazard.map(change) for name, hazard in self.hazards.items()}
+        return replace(self, **arrays, hazards=hazards)
+
+    def scenarios(self) -> Scenarios:
+        return Scenarios(**{part.name: getattr(self, part.name) for part in fields(Scenarios)})
 
     def runnable(self) -> Flags:
         """(tasks, nodes): where the duration is finite in every draw."""
@@ -72,9 +83,16 @@ class Draws:
         slopes = [self.slopes, *(hazard.slopes for hazard in self.hazards.values())]
         return any(slope is not None and slope.any() for slope in slopes)
 
+    def has_contention(self) -> bool:
+        rates = [self.contention, *(hazard.contention for hazard in self.hazards.values())]
+        return any(rate is not None and rate.any() for rate in rates)
 
-def read_scenarios(given: Scenarios, axes: Axes) -> Draws:
-    """Check `given`, and repeat whatever has no axis of draws along one."""
+
+def read_scenarios(given: Scenarios, axes: Axes, shared: bool) -> Draws:
+    """Check `given`, and repeat whatever has no axis of draws along one.
+
+    Unless nodes are `shared`, no task has co-runners, and contention is left out.
+    """
     counts: dict[str, int] = {}
 
     def read(name: str, values: ArrayLike, layout: tuple[str, ...], **rules: bool) -> Floats:
@@ -93,11 +111,17 @@ def read_scenarios(given: Scenarios, axes: Axes) -> Draws:
     slopes = read_slopes("slopes", given.slopes)
     factors = given.transfer_factors
     factors = None if factors is None else read("transfer_factors", factors, ("draws", "tasks"))
+    contention = None
+    if shared and given.contention is not None:
+        contention = read("contention", _filled(given.contention, axes), _BY_PAIR)
     hazards = {}
     for name, hazard in _named_hazards(given.hazards, axes).items():
-        hazards[name] = (
+        hazards[name] = Hazard(
             read(f"hazard {name!r}", hazard.margins, _BY_PAIR, signed=True, infinite=True),
             read_slopes(f"the slope of hazard {name!r}", hazard.slopes),
+            read_slopes(
+                f"the contention of hazard {name!r}", hazard.contention if shared else None
+            ),
         )
     count = max(counts.values(), default=1)
     if any(other != count for other in counts.values()):
@@ -107,17 +131,13 @@ def read_scenarios(given: Scenarios, axes: Axes) -> Draws:
     def repeat(array: Floats) -> Floats:
         return array if len(array) == count else np.broadcast_to(array, (count, *array.shape[1:]))
 
-    def repeat_if_given(array: Floats | None) -> Floats | None:
-        return None if array is None else repeat(array)
+    return Draws(durations, busy, slopes, factors, hazards, contention, not counts).map(repeat)
 
-    return Draws(
-        repeat(durations),
-        repeat(busy),
-        repeat_if_given(slopes),
-        repeat_if_given(factors),
-        {name: Hazard(repeat(m), repeat_if_given(s)) for name, (m, s) in hazards.items()},
-        certain=not counts,
-    )
+
+def _filled(values: ArrayLike, axes: Axes) -> ArrayLike:
+    """One number stands for every task on every node."""
+    single = isinstance(values, Real)
+    return np.full((len(axes.tasks), len(axes.nodes)), values) if single else values
 
 
 def _named_hazards(
@@ -132,9 +152,8 @@ def _named_hazards(
 
 def _as_hazard(name: str, hazard: Hazard | ArrayLike, axes: Axes) -> Hazard:
     if isinstance(hazard, Hazard):
-        return Hazard(
-            _single(axes.floats(f"hazard {name!r}", hazard.margins, _BY_PAIR)), hazard.slopes
-        )
+        margins = axes.floats(f"hazard {name!r}", hazard.margins, _BY_PAIR)
+        return replace(hazard, margins=_single(margins))
     if type(hazard) is np.ndarray and hazard.dtype == np.bool_:
         return Hazard(_single(hazard))
     flags = axes.floats(f"hazard {name!r}", hazard, _BY_PAIR)

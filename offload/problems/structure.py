@@ -10,6 +10,7 @@ import numpy as np
 from bsmrmr.compiling import kernel
 from offload.errors import InputError
 from offload.problems.arrays import Flags, Floats, Ints, check_amount
+from offload.problems.resources import FULL
 
 
 class Edges(NamedTuple):
@@ -45,6 +46,12 @@ class Structure(NamedTuple):
     allowed: Flags  # (tasks, nodes)
     release_s: Floats  # (tasks,)
     input_s: Floats  # (tasks, nodes)
+    shares: Floats  # (tasks, nodes, resources): demand over capacity; 0 where it may not run
+
+    @property
+    def shared(self) -> bool:
+        """Whether nodes have capacities. If not, each runs one task at a time."""
+        return self.shares.shape[2] > 0
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -58,6 +65,15 @@ def transfer_s(transfers: Transfers, edge: int, sender: int, receiver: int) -> f
         seconds += transfers.latency_s[sender, receiver]
         seconds += size * transfers.seconds_per_byte[sender, receiver]
     return seconds
+
+
+def most_at_once(structure: Structure) -> Ints:
+    """(nodes,): no more tasks than this can ever run together."""
+    if not structure.shared:
+        return np.ones(structure.allowed.shape[1], np.int64)
+    shares = np.where(structure.allowed[..., np.newaxis], structure.shares, np.inf)
+    fitting = np.cumsum(np.sort(shares, axis=0), axis=0) <= FULL
+    return np.asarray(np.maximum(fitting.sum(axis=0).min(axis=1), 1))
 
 
 def read_edges(

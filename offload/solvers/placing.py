@@ -1,4 +1,9 @@
-"""Placing tasks one at a time, each where it would end soonest."""
+"""Placing tasks one at a time, each where it would end soonest.
+
+On nodes with capacities the room for a task is found in resource profiles. On others it is found in
+a list of idle gaps, which is quicker. Kernels get None for the profiles then, and are compiled
+without the code for them.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +13,14 @@ from bsmrmr.compiling import kernel
 from offload.plans.layout import Layout
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure, transfer_s
+from offload.solvers.profiles import (
+    Profiles,
+    clear,
+    earliest_fit,
+    held_seconds,
+    new_profiles,
+    reserve,
+)
 
 
 class _Timetable(NamedTuple):
@@ -34,18 +47,25 @@ def place_in_order(
     insertion: bool = True,
 ) -> Layout:
     """Give each task in turn the node and the gap with the least finish time plus penalty."""
-    timetable = _empty_timetable(seconds, free)
+    timetable, (seconds, profiles) = _empty_timetable(seconds, free), _room(structure, seconds)
     penalties = np.zeros_like(seconds) if penalties is None else penalties
-    _place_all(structure, seconds, penalties, order, insertion, timetable)
+    _place_all(structure, seconds, penalties, order, insertion, timetable, profiles)
     return _layout(structure, timetable, order)
 
 
 def place_shortest_first(structure: Structure, seconds: Floats, free: Floats) -> Layout:
     """Min-min: of all ready tasks, always place the one that can end soonest."""
-    timetable = _empty_timetable(seconds, free)
-    order = structure.topological.copy()
-    _place_shortest(structure, seconds, order, np.diff(structure.edges.first_in), timetable)
+    timetable, (seconds, profiles) = _empty_timetable(seconds, free), _room(structure, seconds)
+    order, waiting = structure.topological.copy(), np.diff(structure.edges.first_in)
+    _place_shortest(structure, seconds, order, waiting, timetable, profiles)
     return _layout(structure, timetable, order)
+
+
+def _room(structure: Structure, seconds: Floats) -> tuple[Floats, Profiles | None]:
+    if not structure.shared:
+        return seconds, None
+    clear(profiles := new_profiles(structure))
+    return held_seconds(structure, seconds), profiles
 
 
 def _empty_timetable(seconds: Floats, free: Floats) -> _Timetable:
@@ -59,7 +79,8 @@ def _empty_timetable(seconds: Floats, free: Floats) -> _Timetable:
 
 def _layout(structure: Structure, timetable: _Timetable, placed: Ints) -> Layout:
     started, rest = np.split(placed, [structure.started])
-    by_time = rest[np.lexsort((timetable.finish[rest], timetable.start[rest]))]
+    keys = [timetable.start] if structure.shared else [timetable.finish, timetable.start]
+    by_time = rest[np.lexsort([key[rest] for key in keys])]
     return Layout(np.concatenate([started, by_time]), timetable.node)
 
 
@@ -121,6 +142,7 @@ def _place_all(
     order: Ints,
     insertion: bool,
     timetable: _Timetable,
+    profiles: Profiles | None,
 ) -> None:
     for place, task in enumerate(order):
         least, chosen = np.inf, -1
@@ -131,20 +153,32 @@ def _place_all(
             cost = seconds[task, node] + penalties[task, node]
             if timetable.node[task] >= 0 and ready + cost >= least:
                 continue
-            start, gap = _earliest_gap(timetable, node, ready, seconds[task, node])
+            if profiles is None:
+                start, gap = _earliest_gap(timetable, node, ready, seconds[task, node])
+            else:
+                shares = structure.shares[task, node]
+                start, gap = earliest_fit(profiles, node, shares, ready, seconds[task, node])
             if timetable.node[task] < 0 or start + cost < least:
                 least, chosen = start + cost, gap
                 timetable.node[task], timetable.start[task] = node, start
-        node = timetable.node[task]
-        timetable.finish[task] = timetable.start[task] + seconds[task, node]
-        _occupy(timetable, task, chosen)
+        node, start = timetable.node[task], timetable.start[task]
+        finish = timetable.finish[task] = start + seconds[task, node]
+        if profiles is None:
+            _occupy(timetable, task, chosen)
+        else:
+            reserve(profiles, node, structure.shares[task, node], chosen, start, finish)
         if place < structure.started or not insertion:
-            timetable.free[node] = timetable.finish[task]
+            timetable.free[node] = finish if profiles is None else start
 
 
 @kernel()
 def _place_shortest(
-    structure: Structure, seconds: Floats, order: Ints, waiting: Ints, timetable: _Timetable
+    structure: Structure,
+    seconds: Floats,
+    order: Ints,
+    waiting: Ints,
+    timetable: _Timetable,
+    profiles: Profiles | None,
 ) -> None:
     """`order` holds the placed tasks, then the ready ones. It begins with those without parents."""
     edges = structure.edges
@@ -153,7 +187,7 @@ def _place_shortest(
     while ready < len(order) and waiting[order[ready]] == 0:
         ready += 1
     for place in range(len(order)):
-        chosen, least = -1, np.inf
+        chosen, least, step = -1, np.inf, 0
         for slot in range(place, place + 1 if place < structure.started else ready):
             task = order[slot]
             if slot >= known:
@@ -163,12 +197,16 @@ def _place_shortest(
             # Nodes only get busier, so a task's last best finish is a bound on its next.
             if chosen >= 0 and timetable.finish[task] >= least:
                 continue
-            _place_soonest(timetable, task, arrivals, seconds)
+            found = _place_soonest(structure, timetable, profiles, task, arrivals, seconds)
             if chosen < 0 or timetable.finish[task] < least:
-                chosen, least = slot, timetable.finish[task]
+                chosen, least, step = slot, timetable.finish[task], found
         task = order[chosen]
         order[chosen], order[place] = order[place], task
-        timetable.free[timetable.node[task]] = least
+        node, start = timetable.node[task], timetable.start[task]
+        if profiles is None:
+            timetable.free[node] = least
+        else:
+            reserve(profiles, node, structure.shares[task, node], step, start, least)
         for slot in range(edges.first_out[task], edges.first_out[task + 1]):
             child = edges.child[edges.out[slot]]
             waiting[child] -= 1
@@ -178,10 +216,23 @@ def _place_shortest(
 
 
 @kernel(_nrt=False, forceinline=True)
-def _place_soonest(timetable: _Timetable, task: int, arrivals: Floats, seconds: Floats) -> None:
-    timetable.finish[task] = np.inf
+def _place_soonest(
+    structure: Structure,
+    timetable: _Timetable,
+    profiles: Profiles | None,
+    task: int,
+    arrivals: Floats,
+    seconds: Floats,
+) -> int:
+    """Give the step of the node's profile in which the task starts, if there are profiles."""
+    timetable.finish[task], chosen = np.inf, 0
     for node in range(len(timetable.free)):
-        start = max(timetable.free[node], arrivals[task, node])
+        start, step = max(timetable.free[node], arrivals[task, node]), 0
+        if profiles is not None:  # noqa: SIM102 (numba drops only a plain test for None)
+            if start + seconds[task, node] < timetable.finish[task]:
+                shares = structure.shares[task, node]
+                start, step = earliest_fit(profiles, node, shares, start, seconds[task, node])
         if start + seconds[task, node] < timetable.finish[task]:
-            timetable.node[task], timetable.start[task] = node, start
+            timetable.node[task], timetable.start[task], chosen = node, start, step
             timetable.finish[task] = start + seconds[task, node]
+    return chosen

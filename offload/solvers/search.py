@@ -18,6 +18,7 @@ from offload.problems.problem import Problem
 from offload.solvers.annealing.chain import Annealer
 from offload.solvers.annealing.lanes import WIDTH
 from offload.solvers.annealing.packing import pack_blocks, pack_rules
+from offload.solvers.annealing.sharing import new_sharing
 from offload.solvers.budget import Budget
 from offload.solvers.chains import Chain, run_chains
 from offload.solvers.goal import ROUNDING, Goal
@@ -50,7 +51,7 @@ def prepare(problem: Problem, goal: Goal) -> None:
     if kinds.tabu:
         _load_tabu()
     if kinds.annealing:
-        _load_annealing()
+        _load_annealing(problem.structure.shared)
 
 
 def search(
@@ -93,20 +94,20 @@ def _improve(
 
     kinds = _choose(problem, goal)
     if not kinds.tabu:
-        return _anneal(problem, goal, budget, floor, starts).best
+        return _anneal(problem, goal, estimates, budget, floor, starts).best
     if not kinds.annealing:
         return _evolve(estimates, budget, floor, starts).best
     if not _only_makespan(problem, goal):
         padded = replace(estimates, mean=estimates.mean + 0.5 * estimates.deviation)
         starts.append(_evolve(padded, budget.share(0.4), 0.0, starts).best)
-        return _anneal(problem, goal, budget.rest(0.6), floor, starts).best
+        return _anneal(problem, goal, estimates, budget.rest(0.6), floor, starts).best
 
     # Neither kind is the better on all graphs, so each has a trial and the winner goes on.
     leader = evolved = _evolve(estimates, budget.share(0.2), floor, starts)
     if evolved.value > floor * (1 + ROUNDING) and budget.left_s():
-        annealed = _anneal(problem, goal, budget.share(0.25), floor, starts)
+        annealed = _anneal(problem, goal, estimates, budget.share(0.25), floor, starts)
         if annealed.value < evolved.value * (1 - 1e-6):
-            leader = _anneal(problem, goal, budget.rest(0.55), floor, [annealed.best])
+            leader = _anneal(problem, goal, estimates, budget.rest(0.55), floor, [annealed.best])
         else:
             leader = _evolve(estimates, budget.rest(0.55), floor, [annealed.best, evolved.best])
     return leader.best
@@ -117,7 +118,7 @@ def _movable(problem: Problem) -> int:
 
 
 def _choose(problem: Problem, goal: Goal) -> _Kinds:
-    if _movable(problem) <= _FEW_TASKS:
+    if _movable(problem) <= _FEW_TASKS or problem.capacities:
         return _Kinds(tabu=False, annealing=True)
     structure = problem.structure
     options = structure.allowed[structure.topological[structure.started :]]
@@ -140,12 +141,20 @@ def _only_makespan(problem: Problem, goal: Goal) -> bool:
 
 
 def _anneal(
-    problem: Problem, goal: Goal, budget: Budget, floor: float, starts: list[Layout]
+    problem: Problem,
+    goal: Goal,
+    estimates: Estimates,
+    budget: Budget,
+    floor: float,
+    starts: list[Layout],
 ) -> Chain:
     few_draws = len(problem.draws) <= WIDTH and not goal.held_out
     exact = few_draws or _movable(problem) <= _FEW_TASKS
     data, rules = pack_blocks(problem, goal), pack_rules(problem, goal, exact)
-    chains = [Annealer(problem.structure, data, rules, each) for each in _generators(budget)]
+    chains = [
+        Annealer(problem.structure, data, rules, each, new_sharing(problem, data, estimates.mean))
+        for each in _generators(budget)
+    ]
     target = floor * (1 + 1e-7) if exact or goal.objective != "quantile" else 0.0
     return run_chains(chains, starts, budget, target, _SYNC_POINTS)
 
@@ -174,19 +183,20 @@ def _enough_moves(problem: Problem) -> float:
     return min(1000 + 100 * plans, 1000 * movable**2 * len(problem.nodes))
 
 
-def toy() -> tuple[Problem, Goal, Estimates]:
+def toy(shared: bool) -> tuple[Problem, Goal, Estimates]:
     """A problem whose arrays have the types of any other's, on which kernels are compiled."""
-    problem = Problem(nx.DiGraph([(0, 1)]), [0, 1], np.ones((2, 2)))
+    capacities = {"cores": 2} if shared else None
+    problem = Problem(nx.DiGraph([(0, 1)]), [0, 1], np.ones((2, 2)), capacities=capacities)
     return problem, Goal("mean", 0.5, 0.5, ()), estimate(problem)
 
 
 @cache
-def _load_annealing() -> None:
-    problem, goal, estimates = toy()
-    _anneal(problem, goal, Budget.start(None, 1, 1, 0), 0.0, [heft(estimates)])
+def _load_annealing(shared: bool) -> None:
+    problem, goal, estimates = toy(shared)
+    _anneal(problem, goal, estimates, Budget.start(None, 1, 1, 0), 0.0, [heft(estimates)])
 
 
 @cache
 def _load_tabu() -> None:
-    _, _, estimates = toy()
+    _, _, estimates = toy(False)
     _evolve(estimates, Budget.start(None, 1, 1, 0), 0.0, [heft(estimates)])

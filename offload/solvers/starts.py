@@ -92,13 +92,16 @@ def _charges(problem: Problem, goal: Goal, seconds: Floats) -> Iterator[Floats]:
     tasks, nodes = seconds.shape
     work_s = seconds.min(axis=1).sum()
     seconds_used = np.where(np.isfinite(seconds), seconds, 0.0)
-    priced = seconds_used * (prices(seconds) * nodes)
+    # A task's work is what it keeps from others: its time, by its share of the scarcest resource.
+    shares = problem.structure.shares.max(axis=2) if problem.capacities else 1.0
+    work = np.where(np.isfinite(seconds), seconds_used * shares, np.inf)
+    priced = seconds_used * shares * (prices(work) * nodes)
     tables = [work_weight * priced for work_weight in _WORK_WEIGHTS]
     if tasks < _MANY_TASKS:
         yield from tables
         return
     if goal.objective == "energy" and problem.power_w is not None:
-        joules = seconds_used * (problem.power_w - problem.idle_w)
+        joules = seconds_used * (problem.power_w - problem.idle_w) * problem.power_shares
         typical = np.abs(joules[np.isfinite(seconds)]).mean() or 1.0
         tables[1:] = [share * work_s / nodes / typical * joules for share in _ENERGY_WEIGHTS]
     if not problem.hazards:

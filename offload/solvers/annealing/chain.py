@@ -7,6 +7,7 @@ import numpy as np
 from offload.plans.layout import Layout
 from offload.problems.structure import Structure
 from offload.solvers.annealing.packing import Blocks, Rules
+from offload.solvers.annealing.sharing import Sharing
 from offload.solvers.annealing.state import Score, new_candidate, new_changes, new_times
 from offload.solvers.annealing.walk import BASE_WEIGHT, Acceptance, ChainState, walk
 from offload.solvers.inner import new_stream
@@ -24,10 +25,15 @@ class Annealer:
     batch = 512
 
     def __init__(
-        self, structure: Structure, data: Blocks, rules: Rules, generator: np.random.Generator
+        self,
+        structure: Structure,
+        data: Blocks,
+        rules: Rules,
+        generator: np.random.Generator,
+        sharing: Sharing | None = None,
     ) -> None:
         tasks, nodes = structure.allowed.shape
-        self._problem = (structure, data, rules)
+        self._problem = (structure, data, rules, sharing)
         self.state = ChainState(
             new_candidate(tasks, nodes),
             new_candidate(tasks, nodes),
@@ -79,7 +85,7 @@ class Annealer:
 
     def _temperature(self, progress: float, planned: float) -> float:
         """In shares of the objective. A short run starts cooler: it has no time to recover."""
-        structure, _, rules = self._problem
+        structure, _, rules, _ = self._problem
         tasks, nodes = structure.allowed.shape
         task_share = min(1.0, max(nodes, 4) / tasks)
         thoroughness = min(1.0, planned / (2000 * tasks * nodes))

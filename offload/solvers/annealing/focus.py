@@ -4,20 +4,29 @@ from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure, transfer_s
 from offload.solvers.annealing.lanes import WIDTH, load, total
 from offload.solvers.annealing.packing import Blocks
+from offload.solvers.annealing.sharing import Sharing
 from offload.solvers.annealing.state import Candidate, Times
 from offload.solvers.inner import Stream, below, inner
 
 
 @inner
 def sort_by_time(
-    structure: Structure, data: Blocks, plan: Candidate, times: Times, keys: Floats
+    structure: Structure,
+    data: Blocks,
+    sharing: Sharing | None,
+    plan: Candidate,
+    times: Times,
+    keys: Floats,
 ) -> None:
-    """Sort the order by the middle of each task's run. No node's sequence changes."""
+    """Sort the order by the middle of each run, or on shared nodes its start. No plan changes."""
     edges = structure.edges
     for place in range(len(plan.order)):
         task = plan.order[place]
-        seconds = load(data.durations, (0, task, plan.node[task]))
-        key = total(load(times.finish, (0, plan.finish_row[task])) - seconds * 0.5)
+        if sharing is None:
+            seconds = load(data.durations, (0, task, plan.node[task]))
+            key = total(load(times.finish, (0, plan.finish_row[task])) - seconds * 0.5)
+        else:
+            key = total(load(sharing.start, (0, plan.finish_row[task])))
         if plan.previous[task] >= 0:
             key = max(key, keys[plan.previous[task]])
         for edge in range(edges.first_in[task], edges.first_in[task + 1]):
@@ -33,7 +42,12 @@ def sort_by_time(
 
 @inner
 def find_critical(
-    structure: Structure, plan: Candidate, times: Times, stream: Stream, path: Ints
+    structure: Structure,
+    sharing: Sharing | None,
+    plan: Candidate,
+    times: Times,
+    stream: Stream,
+    path: Ints,
 ) -> int:
     """List the critical path of the worst scenario in a random block, and give its length."""
     edges, finish = structure.edges, times.finish
@@ -43,7 +57,7 @@ def find_critical(
         if values[other] > values[lane]:
             lane = other
     task, latest = -1, -1.0
-    for last in plan.last:
+    for last in plan.last if sharing is None else plan.order:
         if last >= 0 and finish[block, plan.finish_row[last], lane] > latest:
             task, latest = last, finish[block, plan.finish_row[last], lane]
     count = 0
@@ -52,6 +66,8 @@ def find_critical(
         count += 1
         cause = plan.previous[task]
         latest = finish[block, plan.finish_row[cause], lane] if cause >= 0 else -1.0
+        if sharing is not None:
+            cause, latest = _held_up_by(sharing.start[block], finish[block], plan, task, lane)
         for edge in range(edges.first_in[task], edges.first_in[task + 1]):
             parent = edges.parent[edge]
             arrival = finish[block, plan.finish_row[parent], lane] + transfer_s(
@@ -61,3 +77,17 @@ def find_critical(
                 cause, latest = parent, arrival
         task = cause
     return count
+
+
+@inner
+def _held_up_by(
+    start: Floats, finish: Floats, plan: Candidate, task: int, lane: int
+) -> tuple[int, float]:
+    """The last end or start on a shared node before the task's start: its task, and its time."""
+    cause = other = plan.previous[task]
+    latest = start[plan.finish_row[cause], lane] if cause >= 0 else -1.0
+    while other >= 0:
+        if latest < finish[plan.finish_row[other], lane] <= start[plan.finish_row[task], lane]:
+            cause, latest = other, finish[plan.finish_row[other], lane]
+        other = plan.previous[other]
+    return cause, latest

@@ -94,6 +94,15 @@ def _repeat(typing: Any, value: Any) -> Any:
     return _LANES(value), generate
 
 
+def _where_above(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        vectors = [_widen(context, builder, value, kind) for value, kind in pairs]
+        return builder.select(builder.fcmp_ordered(">", *vectors[:2]), *vectors[2:])
+
+    return _LANES(left, right, then, otherwise), generate
+
+
 def _binary(operation: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
     def define(typing: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -131,17 +140,8 @@ def _lesser(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
 
-def _above(builder: Any, left: Any, right: Any) -> Any:
-    ones, none = ir.Constant(_VECTOR, [1.0] * WIDTH), ir.Constant(_VECTOR, None)
-    return builder.select(builder.fcmp_ordered(">", left, right), ones, none)
-
-
 def _count_above(builder: Any, left: Any, right: Any) -> Any:
     return builder.ctpop(builder.bitcast(builder.fcmp_ordered(">", left, right), ir.IntType(WIDTH)))
-
-
-def _unless_above(builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", left, right), ir.Constant(_VECTOR, None), left)
 
 
 def _overload(symbols: list[Any], operation: Callable[[Any, Any, Any], Any]) -> None:
@@ -162,8 +162,7 @@ store = intrinsic(_store)
 repeat = intrinsic(_repeat)
 maximum = _binary(_greater)
 minimum = _binary(_lesser)
-above = _binary(_above)  # 1 where the first exceeds the second, else 0
-unless_above = _binary(_unless_above)  # the first, but 0 where it exceeds the second
+where_above = intrinsic(_where_above)  # the third if the first exceeds the second, else the fourth
 count_above = _binary(_count_above, types.int64)
 total = _reduction(ir.IRBuilder.fadd)
 largest = _reduction(_greater)

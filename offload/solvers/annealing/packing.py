@@ -28,6 +28,7 @@ class Blocks(NamedTuple):
     slopes: Floats  # (blocks, nodes, WIDTH)
     margins: Floats  # (hazards, blocks, tasks, nodes, WIDTH)
     hazard_slopes: Floats  # (hazards, blocks, nodes, WIDTH)
+    hazard_contention: Floats  # (hazards, blocks, nodes, WIDTH)
     real: Floats  # (blocks, WIDTH): 0 in the lanes that only fill the last block
     has_work: bool  # whether slopes, hazards or energy need each node's work followed
 
@@ -53,10 +54,13 @@ def pack_blocks(problem: Problem, goal: Goal) -> Blocks:
     blocks, tasks, nodes = -(-len(draws) // WIDTH), len(problem.tasks), len(problem.nodes)
     margins = zeros(len(draws.hazards), blocks, tasks, nodes)
     hazard_slopes = zeros(len(draws.hazards), blocks, nodes)
+    hazard_contention = zeros(len(draws.hazards) * draws.has_contention(), blocks, nodes)
     for index, hazard in enumerate(draws.hazards.values()):
         _fill(margins[index], hazard.margins)
         if hazard.slopes is not None:
             _fill(hazard_slopes[index], hazard.slopes)
+        if hazard.contention is not None and len(hazard_contention):
+            _fill(hazard_contention[index], hazard.contention)
 
     def pack(array: Floats | None, *shape: int) -> Floats:
         return zeros(0, *shape) if array is None else _fill(zeros(blocks, *shape), array)
@@ -70,6 +74,7 @@ def pack_blocks(problem: Problem, goal: Goal) -> Blocks:
         pack(draws.slopes, nodes),
         margins,
         hazard_slopes,
+        hazard_contention,
         real,
         draws.slopes is not None or bool(draws.hazards) or goal.objective == "energy",
     )

@@ -12,7 +12,7 @@ from offload.solvers.annealing.lanes import (
     minimum,
     repeat,
     total,
-    unless_above,
+    where_above,
 )
 from offload.solvers.annealing.packing import Rules
 from offload.solvers.annealing.state import Score, Times
@@ -47,7 +47,8 @@ def ranked(measures: Floats, side: int, measure: int, rank: int) -> float:
             break
     lanes = repeat(0.0)
     for block in range(blocks):
-        lanes = maximum(lanes, unless_above(load(measures, (side, measure, block)), high))
+        values = load(measures, (side, measure, block))
+        lanes = maximum(lanes, where_above(values, high, 0.0, values))
     return float(largest(lanes))
 
 

@@ -42,6 +42,7 @@ class Changes(NamedTuple):
     retimed: Ints  # (tasks,): a list of tasks in running order
     reworked: Ints  # (tasks,): a list of all the tasks of the nodes whose sequence changed
     delay: Floats  # (edges,): the transfers into the retimed tasks
+    co_runners: Floats  # (tasks,), where there is contention
 
 
 class Score(NamedTuple):
@@ -73,4 +74,5 @@ def new_times(data: Blocks, rules: Rules) -> Times:
 
 def new_changes(structure: Structure) -> Changes:
     retimed, reworked = np.zeros((2, len(structure.topological)), np.int64)
-    return Changes(retimed, reworked, np.zeros(len(structure.edges.parent), np.float32))
+    delay = np.zeros(len(structure.edges.parent), np.float32)
+    return Changes(retimed, reworked, delay, np.zeros(len(retimed)))

@@ -1,7 +1,7 @@
 """Working out a trial plan again where it differs from the current one, a block at a time."""
 
 from offload.problems.structure import Structure, transfer_s
-from offload.solvers.annealing.lanes import above, load, maximum, repeat, store
+from offload.solvers.annealing.lanes import Lanes, load, maximum, repeat, store, where_above
 from offload.solvers.annealing.packing import Blocks, Rules
 from offload.solvers.annealing.state import Candidate, Changes, Times
 from offload.solvers.inner import inner
@@ -66,7 +66,11 @@ def rework(
         store(times.work, (block, row), before + seconds)
         for hazard in range(len(data.margins)):
             rise = load(data.hazard_slopes, (hazard, block, node)) * before
-            hits = above(load(data.margins, (hazard, block, task, node)) + rise, 0.0)
+            if len(data.hazard_contention):
+                each = load(data.hazard_contention, (hazard, block, node))
+                rise = rise + each * changes.co_runners[task]
+            margin = load(data.margins, (hazard, block, task, node)) + rise
+            hits = where_above(margin, 0.0, 1.0, 0.0)
             if not first:
                 hits = hits + load(times.hits, (hazard, block, row))
             store(times.hits, (hazard, block, row), hits)
@@ -82,7 +86,6 @@ def retime(
     count: int,
     block: int,
 ) -> None:
-    edges = structure.edges
     for index in range(count):
         task = changes.retimed[index]
         node, previous = trial.node[task], trial.previous[task]
@@ -90,23 +93,43 @@ def retime(
             start = load(data.free, (block, node))
         else:
             start = load(times.finish, (block, trial.finish_row[previous]))
-        factor = load(data.factors, (block, task)) if len(data.factors) else repeat(1.0)
-        start = maximum(start, factor * structure.input_s[task, node])
-        start = maximum(start, structure.release_s[task])
-        for edge in range(edges.first_in[task], edges.first_in[task + 1]):
-            sent = load(times.finish, (block, trial.finish_row[edges.parent[edge]]))
-            start = maximum(start, sent + factor * changes.delay[edge])
-        if data.has_work:
-            seconds = load(times.spent, (block, trial.spent_row[task]))
-        else:
-            seconds = load(data.durations, (block, task, node))
-        store(times.finish, (block, trial.finish_row[task]), start + seconds)
+        start = inputs_ready(structure, data, trial, times, changes, task, block, start)
+        finish = start + own_seconds(data, trial, times, task, block)
+        store(times.finish, (block, trial.finish_row[task]), finish)
 
 
 @inner
-def measure(data: Blocks, rules: Rules, trial: Candidate, times: Times, block: int) -> None:
-    """Each scenario's makespan or energy, its hits by hazard, and its finish by deadline."""
-    side, real = trial.side[0], load(data.real, (block,))
+def inputs_ready(
+    structure: Structure,
+    data: Blocks,
+    trial: Candidate,
+    times: Times,
+    changes: Changes,
+    task: int,
+    block: int,
+    start: Lanes,
+) -> Lanes:
+    """The first time from `start` at which the task is released, and has its inputs."""
+    edges = structure.edges
+    factor = load(data.factors, (block, task)) if len(data.factors) else repeat(1.0)
+    start = maximum(start, factor * structure.input_s[task, trial.node[task]])
+    start = maximum(start, structure.release_s[task])
+    for edge in range(edges.first_in[task], edges.first_in[task + 1]):
+        sent = load(times.finish, (block, trial.finish_row[edges.parent[edge]]))
+        start = maximum(start, sent + factor * changes.delay[edge])
+    return start
+
+
+@inner
+def own_seconds(data: Blocks, trial: Candidate, times: Times, task: int, block: int) -> Lanes:
+    if data.has_work:
+        return load(times.spent, (block, trial.spent_row[task]))
+    return load(data.durations, (block, task, trial.node[task]))
+
+
+@inner
+def objective(rules: Rules, trial: Candidate, times: Times, block: int) -> Lanes:
+    """Each scenario's makespan or energy."""
     value = repeat(0.0)
     for last in trial.last:
         if last >= 0:
@@ -116,6 +139,15 @@ def measure(data: Blocks, rules: Rules, trial: Candidate, times: Times, block: i
         for node in range(len(trial.last)):
             if trial.last[node] >= 0:
                 value = value + load(times.work, (block, trial.node_row[node])) * rules.watts[node]
+    return value
+
+
+@inner
+def measure(
+    data: Blocks, rules: Rules, trial: Candidate, times: Times, block: int, value: Lanes
+) -> None:
+    """Store each scenario's `value`, its hits by hazard, and its finish by deadline."""
+    side, real = trial.side[0], load(data.real, (block,))
     store(times.measures, (side, 0, block), value * real)
     hazards = len(data.margins)
     for hazard in range(hazards):

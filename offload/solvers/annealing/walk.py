@@ -11,8 +11,16 @@ from offload.solvers.annealing.focus import find_critical, sort_by_time
 from offload.solvers.annealing.moves import propose
 from offload.solvers.annealing.packing import Blocks, Rules
 from offload.solvers.annealing.scoring import least_rise, score
+from offload.solvers.annealing.sharing import Sharing, change_all, retime_all
 from offload.solvers.annealing.state import Candidate, Changes, Score, Times
-from offload.solvers.annealing.timing import find_retimed, find_reworked, measure, retime, rework
+from offload.solvers.annealing.timing import (
+    find_retimed,
+    find_reworked,
+    measure,
+    objective,
+    retime,
+    rework,
+)
 from offload.solvers.inner import Stream, below, copy_into, inner, uniform
 
 # Plans that miss a limit are compared at this price: a point of excess risk is worth 3% of the
@@ -49,6 +57,7 @@ def walk(
     structure: Structure,
     data: Blocks,
     rules: Rules,
+    sharing: Sharing | None,
     state: ChainState,
     acceptance: Acceptance,
     scores: tuple[Score, Score],
@@ -56,7 +65,8 @@ def walk(
 ) -> tuple[Score, Score]:
     """Try `moves` moves; `scores` are the current plan's and the best's, before and after.
 
-    With no moves, the plan in `state.trial` becomes the current one whatever its score.
+    With no moves, the plan in `state.trial` becomes the current one whatever its score. numba
+    compiles this once with `sharing` and once without, each time leaving out the other's code.
     """
     now, trial, stream = state.now, state.trial, state.stream
     current, best = scores
@@ -66,8 +76,8 @@ def walk(
         allowance = math.inf
         if moves:
             if move % _REFOCUS_EVERY == 0:
-                sort_by_time(structure, data, now, state.times, state.keys)
-                critical = find_critical(structure, now, state.times, stream, state.path)
+                sort_by_time(structure, data, sharing, now, state.times, state.keys)
+                critical = find_critical(structure, sharing, now, state.times, stream, state.path)
             if move % (8 * _REFOCUS_EVERY) == 0:
                 first_block = below(stream, max(1, rules.draws // data.real.shape[1]))
             copy_into(trial.cells, now.cells)
@@ -79,7 +89,7 @@ def walk(
             allowance = -acceptance.temperature * math.log(1.0 - uniform(stream))
         trial.side[0] ^= 1
         if not _work_out(
-            structure, data, rules, state, current, acceptance, allowance, first_block
+            structure, data, rules, sharing, state, current, acceptance, allowance, first_block
         ):
             continue
         result = score(rules, state.times, trial.side[0])
@@ -101,6 +111,7 @@ def _work_out(
     structure: Structure,
     data: Blocks,
     rules: Rules,
+    sharing: Sharing | None,
     state: ChainState,
     current: Score,
     acceptance: Acceptance,
@@ -112,13 +123,19 @@ def _work_out(
     retimed = find_retimed(structure, state.now, trial, changes)
     if not retimed:
         return False
+    if sharing is not None:
+        change_all(structure, sharing, state.now, trial, changes)
     reworked = find_reworked(state.now, trial, changes) if data.has_work else 0
     blocks = len(data.real)
     for done in range(1, blocks + 1):
         block = first + done - 1 - (blocks if first + done > blocks else 0)
         rework(data, trial, times, changes, reworked, block)
-        retime(structure, data, trial, times, changes, retimed, block)
-        measure(data, rules, trial, times, block)
+        if sharing is None:
+            retime(structure, data, trial, times, changes, retimed, block)
+            value = objective(rules, trial, times, block)
+        else:
+            value = retime_all(structure, data, rules, sharing, trial, times, changes, block)
+        measure(data, rules, trial, times, block, value)
         if rules.screens and done < blocks and done & (done - 1) == 0:
             rise = least_rise(rules, times, trial.side[0], current, acceptance.weight, first, done)
             if rise > allowance:

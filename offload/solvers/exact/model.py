@@ -95,11 +95,13 @@ class Model:
         return values
 
     def decode(self, values: Floats) -> Layout:
-        """Tasks are ordered by the middles of their runs, which also settles those of no length."""
         node = [max(choices, key=lambda node: values[choices[node]]) for choices in self._runs_on]
-        middles = (values[np.array(self._start)] + values[np.array(self._finish)]).sum(axis=0)
-        order = by_ready_priority(self._problem.structure, -middles)
+        order = by_ready_priority(self._problem.structure, -self._places(values))
         return Layout(order, np.array(node, np.int64))
+
+    def _places(self, values: Floats) -> Floats:
+        """Tasks are ordered by the middles of their runs, which also settles those of no length."""
+        return np.asarray((values[np.array(self._start)] + values[np.array(self._finish)]).sum(0))
 
     def _chosen(self, task: int, by_node: Floats) -> Sum:
         """The entry of `by_node` for the node that runs the task."""
@@ -115,7 +117,7 @@ class Model:
                 continue
             either: Sum = []
             for first, second in ((one, other), (other, one)):
-                if second not in started:
+                if second not in started or (first in started and first < second):
                     self._precedes[first, second] = program.binary()
                     either.append((self._precedes[first, second], 1))
             program.at_most(either, 1)
@@ -171,21 +173,23 @@ class Model:
 
     def _bound_by_loads(self, draw: int) -> None:
         """Implied by the rest, but not once the orders may be fractions, as the bound needs."""
-        numbers = self._numbers
-        for node, column in enumerate(self._problem.structure.allowed.T):
+        numbers, structure = self._numbers, self._problem.structure
+        for node, column in enumerate(structure.allowed.T):
             if len(tasks := np.flatnonzero(column)):
-                durations = numbers.durations[draw, :, node]
-                load = [(self._runs_on[task][node], durations[task]) for task in tasks]
                 idle = numbers.opens[draw, tasks, node].min() + numbers.tails[draw, tasks].min()
                 # A node that is left empty must not hold the makespan up.
                 idle = min(idle, (numbers.heads[draw] + numbers.shortest[draw]).max())
-                self._program.at_most([*load, (self._makespan[draw], -1)], -idle)
+                for shares in structure.shares[:, node].T if structure.shared else [1.0]:
+                    work = numbers.durations[draw, :, node] * shares
+                    load = [(self._runs_on[task][node], work[task]) for task in tasks]
+                    self._program.at_most([*load, (self._makespan[draw], -1)], -idle)
 
     def _energy(self) -> tuple[Sum, float]:
         power_w, idle_w = self._problem.power_w, self._problem.idle_w
         assert power_w is not None
         unit_w = float(max(power_w.max(), idle_w.max())) or 1.0
-        joules = self._numbers.durations.mean(axis=0) * (power_w - idle_w) / unit_w
+        watts = (power_w - idle_w) * self._problem.power_shares
+        joules = self._numbers.durations.mean(axis=0) * watts / unit_w
         terms = [term for task, row in enumerate(joules) for term in self._chosen(task, row)]
         idling = float(idle_w.sum()) / unit_w / len(self._makespan)
         terms += [(makespan, idling) for makespan in self._makespan]

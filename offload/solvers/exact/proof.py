@@ -10,6 +10,7 @@ from offload.solvers.budget import Budget
 from offload.solvers.exact.model import Model
 from offload.solvers.exact.numbers import read_numbers
 from offload.solvers.exact.program import Limits, OutOfTimeError, Program
+from offload.solvers.exact.sharing import SharingModel
 from offload.solvers.goal import Goal, tolerated
 
 # A node of the branch-and-bound tree counts as this many moves of effort.
@@ -71,7 +72,7 @@ def optimise(
     numbers = read_numbers(problem, goal, math.inf if known is None else known[1])
     program = Program(budget.share(1 - _TEARDOWN).ends_at)
     try:
-        model = Model(program, problem, numbers)
+        model = (SharingModel if problem.capacities else Model)(program, problem, numbers)
         for limit, count in zip(goal.limits, events, strict=True):
             model.hold(limit, count)
         terms, unit = model.objective(goal)

@@ -29,13 +29,19 @@ def count_rows(problem: Problem, draws: int) -> int:
     tasks, nodes = allowed.shape
     edges = len(problem.structure.edges.parent)
     each_draw = np.count_nonzero(shared) + (4 + len(problem.hazards)) * tasks + edges + nodes
-    return int(draws * each_draw + shared.sum() // 2 + edges * nodes)
+    rows = int(draws * each_draw + shared.sum() // 2 + edges * nodes)
+    if resources := len(problem.capacities):
+        rows += int(draws * ((1 + resources) * shared.sum() // nodes + resources * tasks))
+        rows += np.count_nonzero(shared) + edges
+    return rows
 
 
 def check_fits(problem: Problem, draws: int) -> None:
     advice = 'use method="search"'
     if problem.draws.has_slopes():
         raise InputError(f"the exact model cannot follow slopes; {advice}")
+    if problem.draws.has_contention():
+        raise InputError(f"the exact model cannot follow contention; {advice}")
     if len(problem.tasks) > MOST_TASKS:
         raise InputError(
             f"the problem is too big for the exact model: it has {len(problem.tasks):,} tasks, "

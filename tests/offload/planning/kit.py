@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -16,7 +17,9 @@ def graph_of(tasks, edges=(), **attributes):
     return graph
 
 
-def random_arguments(seed, tasks, nodes, draws, *, slopes=False, hazards=True):
+def random_arguments(
+    seed, tasks, nodes, draws, *, slopes=False, hazards=True, shared=False, contention=False
+):
     """The arguments of a `Problem`, in which each optional feature appears now and then."""
     rng = np.random.default_rng(seed)
 
@@ -39,7 +42,7 @@ def random_arguments(seed, tasks, nodes, draws, *, slopes=False, hazards=True):
     entry = next(row for row, task in enumerate(graph) if not graph.in_degree(task))
     margins = rng.normal(-1.3, 1, (draws, tasks, nodes))
     rises = rng.normal(0.03, 0.03, (draws, nodes)) if slopes else None
-    return {
+    arguments = {
         "graph": graph,
         "nodes": range(nodes),
         "durations": durations,
@@ -54,6 +57,31 @@ def random_arguments(seed, tasks, nodes, draws, *, slopes=False, hazards=True):
         "power_w": rng.uniform(2, 6, nodes),
         "idle_w": rng.uniform(0, 3, nodes),
     }
+    return arguments | _sharing(rng, arguments, contention) if shared else arguments
+
+
+def _sharing(rng, arguments, contention):
+    """Cores in whole numbers, and memory that differs by node. Every task fits where it can run."""
+    graph, (draws, tasks, nodes) = arguments["graph"], arguments["durations"].shape
+    cores, memory = rng.integers(2, 5, nodes), rng.uniform(4, 10, nodes)
+    demands = {
+        "memory": rng.uniform(0, 4, (tasks, nodes)) * (rng.random((tasks, 1)) < 0.8),
+        "cores": rng.choice([0, 1, 1, 1, 2, cores.min()], tasks),
+    }
+    extra = {"capacities": {"memory": memory, "cores": cores}, "demands": demands}
+    for first, node in (arguments["started"] or {}).items():
+        rows = {task: row for row, task in enumerate(graph) if not graph.in_degree(task)}
+        able = [task for task in rows if np.isfinite(arguments["durations"][0, rows[task], node])]
+        pair = dict.fromkeys([first, able[-1]], node)
+        demands["cores"][[rows[task] for task in pair]] = 1
+        demands["memory"][[rows[task] for task in pair]] /= 2
+        extra["started"] = pair
+    if contention:
+        extra["contention"] = rng.uniform(0, 0.4, (draws, tasks, nodes))
+        rates = rng.normal(0.2, 0.2, (draws, nodes))
+        hazards = arguments["hazards"] or {}
+        extra["hazards"] = {name: replace(h, contention=rates) for name, h in hazards.items()}
+    return extra
 
 
 def random_problem(*sizes, **features):
@@ -77,7 +105,13 @@ def follow(arguments, sequences):
         return None
     free, work = given("busy_until", draws, nodes).copy(), np.zeros((draws, nodes))
     finish = np.zeros((draws, tasks))
+    drawn = np.zeros((draws, nodes))  # seconds at the node's full power
     hazards = {name: np.zeros(draws, bool) for name in arguments["hazards"] or {}}
+    capacities = arguments.get("capacities", {})
+    demands = {
+        name: np.broadcast_to(demand.reshape(tasks, -1), (tasks, nodes))
+        for name, demand in arguments.get("demands", {}).items()
+    }
     for task in nx.topological_sort(waits):
         row, node = rows[task], where[task]
         factor = given("transfer_factors", draws, tasks, absent=1.0)[:, row]
@@ -88,21 +122,35 @@ def follow(arguments, sequences):
             if "bytes" in edge:
                 delay += links.latency_s[pair] + 8e-6 * edge["bytes"] / links.bandwidth_mbit[pair]
             start = np.maximum(start, finish[:, rows[parent]] + factor * delay * (pair[0] != node))
+        earlier = [rows[other] for other in sequences[node][: sequences[node].index(task)]]
+        for name, capacity in capacities.items():
+            held, ends = demands[name][earlier, node], finish[:, earlier]
+            # Until an earlier task ends, all that end no sooner are running too.
+            used = (ends[:, np.newaxis] >= ends[..., np.newaxis]) @ held
+            blocked = used + demands[name][row, node] > capacity[node] + 1e-9
+            start = np.maximum(start, (ends * blocked).max(axis=1, initial=0))
         for name, hazard in (arguments["hazards"] or {}).items():
             rise = 0 if hazard.slopes is None else hazard.slopes[:, node] * work[:, node]
             hazards[name] |= hazard.margins[:, row, node] + rise > 0
         stretch = np.maximum(0, 1 + given("slopes", draws, nodes)[:, node] * work[:, node])
         seconds = arguments["durations"][:, row, node] * stretch
-        finish[:, row] = free[:, node] = start + seconds
+        finish[:, row] = start + seconds
+        free[:, node] = start if capacities else start + seconds
         work[:, node] += seconds
-    idle_s = finish.max(axis=1)[:, np.newaxis] - work
-    return finish, work @ arguments["power_w"] + idle_s @ arguments["idle_w"], hazards
+        share = demands["cores"][row, node] / capacities["cores"][node] if capacities else 1
+        drawn[:, node] += share * seconds
+    idle_s = finish.max(axis=1)[:, np.newaxis] - drawn
+    return finish, drawn @ arguments["power_w"] + idle_s @ arguments["idle_w"], hazards
 
 
 def all_plans(problem):
     """Every plan that can be followed, once."""
     options = [np.flatnonzero(row).tolist() for row in problem.allowed]
     orders = list(nx.all_topological_sorts(problem.graph))
+    running = {
+        node: [task for task in problem.tasks if problem.started.get(task) == node]
+        for node in problem.nodes
+    }
     for choice in itertools.product(*options):
         where = dict(zip(problem.tasks, choice, strict=True))
         distinct = {
@@ -110,7 +158,7 @@ def all_plans(problem):
             for order in orders
         }
         for lists in sorted(distinct):
-            if all(lists[node][0] == task for task, node in problem.started.items()):
+            if all(list(lists[node][: len(first)]) == first for node, first in running.items()):
                 yield dict(enumerate(lists))
 
 

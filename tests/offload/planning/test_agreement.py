@@ -17,6 +17,7 @@ from tests.offload.planning.kit import brute_force, random_arguments
 
 SEEDS, TASKS, NODES = st.integers(0, 10**6), st.integers(2, 4), st.integers(2, 3)
 DRAWS = st.sampled_from([1, 4, 7])
+SHARED = pytest.mark.parametrize("shared", [False, True])
 OBJECTIVES = ["quantile", "mean", "cvar", "energy"]
 
 
@@ -37,8 +38,8 @@ def random_goal(seed, problem, objective):
     return goal
 
 
-def check_agreement(seed, tasks, nodes, draws, objective):
-    arguments = random_arguments(seed, tasks, nodes, draws)
+def check_agreement(seed, tasks, nodes, draws, objective, shared):
+    arguments = random_arguments(seed, tasks, nodes, draws, shared=shared)
     problem = Problem(**arguments)
     goal = random_goal(seed, problem, objective)
     best = brute_force(arguments, **goal)
@@ -55,17 +56,20 @@ def check_agreement(seed, tasks, nodes, draws, objective):
         assert searched.lower_bound <= best * (1 + 1e-9)
 
 
+@SHARED
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @settings(max_examples=25)
 @given(SEEDS, TASKS, NODES, DRAWS)
-def test_the_search_the_exact_model_and_brute_force_agree(objective, seed, tasks, nodes, draws):
-    check_agreement(seed, tasks, nodes, draws, objective)
+def test_the_search_the_exact_model_and_brute_force_agree(
+    shared, objective, seed, tasks, nodes, draws
+):
+    check_agreement(seed, tasks + shared, nodes - shared, draws, objective, shared)
 
 
+@SHARED
 @given(SEEDS, TASKS, NODES, DRAWS, st.sampled_from(OBJECTIVES))
-def test_the_exact_model_needs_no_plan_to_start_from(seed, tasks, nodes, draws, objective):
-
-    arguments = random_arguments(seed, tasks, nodes, draws)
+def test_the_exact_model_needs_no_plan_to_start_from(shared, seed, tasks, nodes, draws, objective):
+    arguments = random_arguments(seed, tasks + shared, nodes - shared, draws, shared=shared)
     problem = Problem(**arguments)
     given_goal = random_goal(seed, problem, objective)
     constraints = (given_goal.get(key) for key in ("hazard_risks", "deadline_s", "deadlines"))
@@ -78,9 +82,10 @@ def test_the_exact_model_needs_no_plan_to_start_from(seed, tasks, nodes, draws, 
     assert (found, bound) == pytest.approx((best, best), rel=1e-5, abs=1e-6)
 
 
+@SHARED
 @given(SEEDS, TASKS, NODES, DRAWS, st.sampled_from(OBJECTIVES))
-def test_the_search_finds_the_optimum_under_slopes(seed, tasks, nodes, draws, objective):
-    arguments = random_arguments(seed, tasks, nodes, draws, slopes=True)
+def test_the_search_finds_the_optimum_under_slopes(shared, seed, tasks, nodes, draws, objective):
+    arguments = random_arguments(seed, tasks, nodes - shared, draws, slopes=True, shared=shared)
     problem = Problem(**arguments)
     goal = random_goal(seed, problem, objective)
     best, result = brute_force(arguments, **goal), solve(problem, effort=20_000, **goal)
@@ -89,9 +94,12 @@ def test_the_search_finds_the_optimum_under_slopes(seed, tasks, nodes, draws, ob
     assert result.status != "infeasible" or math.isinf(best)
 
 
+@SHARED
 @given(SEEDS, TASKS, NODES, DRAWS, st.sampled_from(OBJECTIVES), st.sampled_from(list(HEURISTICS)))
-def test_a_heuristics_status_and_bound_are_true(seed, tasks, nodes, draws, objective, method):
-    arguments = random_arguments(seed, tasks, nodes, draws)
+def test_a_heuristics_status_and_bound_are_true(
+    shared, seed, tasks, nodes, draws, objective, method
+):
+    arguments = random_arguments(seed, tasks + shared, nodes - shared, draws, shared=shared)
     problem = Problem(**arguments)
     goal = random_goal(seed, problem, objective)
     best, result = brute_force(arguments, **goal), solve(problem, method, **goal)

@@ -7,9 +7,10 @@ from offload import Hazard, Links, Problem, Scenarios, evaluate, solve
 from tests.offload.planning.kit import follow, graph_of, random_arguments
 
 
+@pytest.mark.parametrize("shared", [False, True])
 @given(st.integers(0, 10**6), st.integers(1, 15), st.integers(1, 4), st.booleans())
-def test_evaluation_agrees_with_following_the_plan_by_hand(seed, tasks, nodes, slopes):
-    arguments = random_arguments(seed, tasks, nodes, 5, slopes=slopes)
+def test_evaluation_agrees_with_following_the_plan_by_hand(shared, seed, tasks, nodes, slopes):
+    arguments = random_arguments(seed, tasks, nodes, 5, slopes=slopes, shared=shared)
     problem = Problem(**arguments)
     plan = solve(problem, "min-min").plan
     finish, energy, hazards = follow(arguments, plan.sequences)

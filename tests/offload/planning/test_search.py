@@ -16,6 +16,7 @@ from offload.plans.evaluation import evaluate_layout
 from offload.plans.layout import Layout, to_layout, to_plan
 from offload.solvers.annealing.chain import Annealer
 from offload.solvers.annealing.packing import pack_blocks, pack_rules
+from offload.solvers.annealing.sharing import new_sharing
 from offload.solvers.goal import Goal, read_limits
 from offload.solvers.heuristics import HEURISTICS, estimate, heft
 from offload.solvers.tabu.chain import Population
@@ -30,15 +31,21 @@ def followable(problem, order, node):
     return to_layout(problem, to_plan(problem, Layout(order.astype(int), node.astype(int))))
 
 
+@pytest.mark.parametrize("shared", [False, True])
 @given(
     SEEDS, st.sampled_from([1, 64, 150]), st.sampled_from(["mean", "cvar", "energy"]), st.booleans()
 )
-def test_annealings_running_figures_equal_a_full_recount(seed, draws, objective, slopes):
-    problem = random_problem(seed, 14, 3, draws, slopes=slopes)
+def test_annealings_running_figures_equal_a_full_recount(shared, seed, draws, objective, slopes):
+    # Contention is followed in the mean scenario, so it is exact only if that is the only one.
+    contention = draws == 1 and not slopes
+    problem = random_problem(
+        seed, 14, 3, draws, slopes=slopes, shared=shared, contention=contention
+    )
     limits = read_limits(problem, 0.3, None, None, {"some": Deadline(problem.tasks[:3], 40.0)})
     goal = Goal(objective, 0.3, 0.95, limits).with_targets(problem, 0)
     packed = pack_blocks(problem, goal), pack_rules(problem, goal, exact=False)
-    chain = Annealer(problem.structure, *packed, np.random.default_rng(seed))
+    sharing = new_sharing(problem, packed[0], estimate(problem).mean)
+    chain = Annealer(problem.structure, *packed, np.random.default_rng(seed), sharing)
     chain.adopt(heft(estimate(problem)))
     now = chain.state.now
     for _ in range(8):
