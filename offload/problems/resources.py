@@ -72,7 +72,7 @@ class Resources:
 
 
 def read_resources(capacities: Amounts | None, demands: Amounts | None, axes: Axes) -> Resources:
-    capacities, demands = _by_name("capacities", capacities), _by_name("demands", demands)
+    capacities, demands = by_name("capacities", capacities), by_name("demands", demands)
     for name in demands:
         if name not in capacities:
             advice = suggest(name, list(capacities)) if capacities else "give capacities= too"
@@ -84,7 +84,7 @@ def read_resources(capacities: Amounts | None, demands: Amounts | None, axes: Ax
     )
 
 
-def _by_name(what: str, given: Amounts | None) -> Amounts:
+def by_name(what: str, given: Amounts | None) -> Amounts:
     """A data frame counts as the mapping of its columns."""
     names = () if given is None else getattr(given, "columns", given)
     listed = given is None or isinstance(given, Mapping) or names is not given

@@ -1,7 +1,8 @@
 """The local search: where it starts, and which kind suits the problem.
 
-Annealing judges a move on every scenario and serves every goal. Tabu search sees one scenario and
-only the makespan, but is far better at ordering tasks that have few nodes to choose from.
+Annealing judges a move on every scenario and serves every goal. Evolution sees one scenario and
+only the makespan, but is far better at ordering tasks that have few nodes to choose from. It breeds
+tabu searches, or on nodes with capacities lists of tasks.
 """
 
 import math
@@ -21,6 +22,8 @@ from offload.solvers.annealing.packing import pack_blocks, pack_rules
 from offload.solvers.annealing.sharing import new_sharing
 from offload.solvers.budget import Budget
 from offload.solvers.chains import Chain, run_chains
+from offload.solvers.genetic.chain import Breeder
+from offload.solvers.genetic.schedules import new_project
 from offload.solvers.goal import ROUNDING, Goal
 from offload.solvers.heuristics import Estimates, estimate, heft
 from offload.solvers.starts import starting_plans
@@ -41,15 +44,15 @@ _STARTS_SHARE = 0.4
 
 
 class _Kinds(NamedTuple):
-    tabu: bool
+    evolution: bool
     annealing: bool
 
 
 def prepare(problem: Problem, goal: Goal) -> None:
     """Compile or load the kernels that `search` will use on this problem, and no others."""
     kinds = _choose(problem, goal)
-    if kinds.tabu:
-        _load_tabu()
+    if kinds.evolution:
+        _load_evolution(problem.structure.shared)
     if kinds.annealing:
         _load_annealing(problem.structure.shared)
 
@@ -93,7 +96,7 @@ def _improve(
         budget = replace(budget, effort=int(enough))
 
     kinds = _choose(problem, goal)
-    if not kinds.tabu:
+    if not kinds.evolution:
         return _anneal(problem, goal, estimates, budget, floor, starts).best
     if not kinds.annealing:
         return _evolve(estimates, budget, floor, starts).best
@@ -118,14 +121,15 @@ def _movable(problem: Problem) -> int:
 
 
 def _choose(problem: Problem, goal: Goal) -> _Kinds:
-    if _movable(problem) <= _FEW_TASKS or problem.capacities:
-        return _Kinds(tabu=False, annealing=True)
+    if _movable(problem) <= _FEW_TASKS:
+        return _Kinds(evolution=False, annealing=True)
     structure = problem.structure
     options = structure.allowed[structure.topological[structure.started :]]
     shop_like = bool(options[:, options.any(axis=0)].mean() <= _SHOP_FLEXIBILITY)
+    shop_like |= structure.shared and bool(options.sum(axis=1).max() == 1)  # a project, say
     if _only_makespan(problem, goal):
-        return _Kinds(tabu=True, annealing=not shop_like)
-    return _Kinds(tabu=shop_like and goal.objective != "energy", annealing=True)
+        return _Kinds(evolution=True, annealing=not shop_like)
+    return _Kinds(evolution=shop_like and goal.objective != "energy", annealing=True)
 
 
 def _only_makespan(problem: Problem, goal: Goal) -> bool:
@@ -135,6 +139,7 @@ def _only_makespan(problem: Problem, goal: Goal) -> bool:
         len(draws) == 1
         and draws.slopes is None
         and draws.transfer_factors is None
+        and not draws.has_contention()
         and goal.objective != "energy"
         and all(limit.deadline_s is not None and limit.tasks is None for limit in goal.limits)
     )
@@ -160,8 +165,13 @@ def _anneal(
 
 
 def _evolve(estimates: Estimates, budget: Budget, floor: float, starts: list[Layout]) -> Chain:
-    shop = new_shop(estimates)
-    chains = [Population(estimates, shop, generator) for generator in _generators(budget)]
+    chains: list[Chain]
+    if estimates.structure.shared:
+        project = new_project(estimates)
+        chains = [Breeder(project, generator) for generator in _generators(budget)]
+    else:
+        shop = new_shop(estimates)
+        chains = [Population(estimates, shop, generator) for generator in _generators(budget)]
     return run_chains(chains, starts, budget, floor * (1 + ROUNDING), _SYNC_POINTS)
 
 
@@ -197,6 +207,6 @@ def _load_annealing(shared: bool) -> None:
 
 
 @cache
-def _load_tabu() -> None:
-    _, _, estimates = toy(False)
+def _load_evolution(shared: bool) -> None:
+    _, _, estimates = toy(shared)
     _evolve(estimates, Budget.start(None, 1, 1, 0), 0.0, [heft(estimates)])

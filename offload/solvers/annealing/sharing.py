@@ -15,7 +15,7 @@ from offload.plans.layout import Layout
 from offload.plans.sharing import Progress, Scenario, TaskTimes, follow_events, new_progress
 from offload.problems.arrays import Floats, Ints
 from offload.problems.problem import Problem
-from offload.problems.structure import Structure, most_at_once, transfer_s
+from offload.problems.structure import Structure, most_at_once
 from offload.solvers.annealing.lanes import (
     Lanes,
     count_above,
@@ -50,7 +50,9 @@ class Sharing(NamedTuple):
     ends: Floats  # (nodes, places, WIDTH): inf, and then the running tasks' ends, the latest first
     used: Floats  # (nodes, places, resources, WIDTH): the shares in use until that end
     active: Ints  # (nodes,): how many tasks are running in some lane
-    slowdown: Floats  # (tasks,), by contention
+    slowdown: Floats  # (2, tasks): by contention, on each `Candidate.side`
+    shares: Floats  # (tasks, nodes, resources), of the resources that can run out
+    exits: Ints  # the tasks without children
     power_shares: Floats  # (tasks, nodes)
     mean: MeanScenario
 
@@ -60,7 +62,8 @@ def new_sharing(problem: Problem, data: Blocks, seconds: Floats) -> Sharing | No
     structure, draws = problem.structure, problem.draws
     if not structure.shared:
         return None
-    tasks, nodes, resources = structure.shares.shape
+    shares = _scarce_shares(structure)
+    tasks, nodes, resources = shares.shape
     places = int(most_at_once(structure).max()) + 2
     ends = zeros(nodes, places)
     ends[:, 0] = np.inf
@@ -77,85 +80,117 @@ def new_sharing(problem: Problem, data: Blocks, seconds: Floats) -> Sharing | No
         ends,
         zeros(nodes, places, resources),
         np.zeros(nodes, np.int64),
-        np.ones(tasks),
+        np.ones((2, tasks)),
+        shares,
+        np.flatnonzero(np.diff(structure.edges.first_out) == 0),
         problem.power_shares,
         MeanScenario(seconds, contention, planned, new_progress(structure), times),
     )
 
 
+def _scarce_shares(structure: Structure) -> Floats:
+    """Without each resource of which another always runs out first, as memory often is."""
+    shares = structure.shares
+    for resource in reversed(range(shares.shape[2])):
+        others = np.delete(shares, resource, axis=2)
+        if (shares[..., [resource]] <= others).all(axis=0).any(axis=1).all():
+            shares = others
+    return np.ascontiguousarray(shares)
+
+
 @inner
-def change_all(
-    structure: Structure, sharing: Sharing, now: Candidate, trial: Candidate, changes: Changes
+def find_slowdowns(
+    structure: Structure, sharing: Sharing, trial: Candidate, changes: Changes
 ) -> None:
-    """A start depends on all the earlier tasks of its node, so every task is timed again."""
-    edges = structure.edges
-    for task in trial.order:
-        trial.finish_row[task] = now.finish_row[task] ^ 1
-        for edge in range(edges.first_in[task], edges.first_in[task + 1]):
-            sender = trial.node[edges.parent[edge]]
-            changes.delay[edge] = transfer_s(structure.transfers, edge, sender, trial.node[task])
-    mean = sharing.mean
-    if not len(mean.contention):
-        return
-    for node in range(len(trial.last)):
-        trial.node_row[node] = now.node_row[node] ^ 1
+    """Follow the mean scenario, and mark the tasks whose co-runners differ from the last plan's."""
+    mean, side = sharing.mean, trial.side[0]
     for task, node in enumerate(trial.node):
         mean.planned.seconds[task] = mean.seconds[task, node]
         mean.planned.contention[task] = mean.contention[task, node]
     layout, times = Layout(trial.order, trial.node), mean.times
     follow_events(structure, layout, mean.planned, mean.progress, times)
     for task, alone in enumerate(mean.planned.seconds):
-        sharing.slowdown[task] = (times.finish[task] - times.start[task]) / alone if alone else 1.0
-        changes.co_runners[task] = times.co_runners[task]
+        seconds = times.finish[task] - times.start[task]
+        sharing.slowdown[side, task] = seconds / alone if alone else 1.0
+        changes.co_runners[side, task] = times.co_runners[task]
+        changes.recrowded[task] = (
+            sharing.slowdown[0, task] != sharing.slowdown[1, task]
+            or changes.co_runners[0, task] != changes.co_runners[1, task]
+        )
 
 
 @inner
-def retime_all(
+def retime_shared(
     structure: Structure,
     data: Blocks,
-    rules: Rules,
     sharing: Sharing,
+    now: Candidate,
     trial: Candidate,
     times: Times,
     changes: Changes,
     block: int,
-) -> Lanes:
-    """Give each scenario's makespan or energy."""
-    makespan, energy = repeat(0.0), repeat(0.0)
+) -> None:
+    """On a node with a task to retime, the tasks before it are entered again as they were."""
     for task in trial.order:
         node, previous, row = trial.node[task], trial.previous[task], trial.finish_row[task]
+        if trial.finish_row[trial.last[node]] == now.finish_row[trial.last[node]]:
+            continue
         if previous < 0:
-            start, sharing.active[node] = load(data.free, (block, node)), 0
-        else:
-            start = load(sharing.start, (block, trial.finish_row[previous]))
-        start = inputs_ready(structure, data, trial, times, changes, task, block, start)
-        shares = structure.shares[task, node]
-        start = _wait_for_room(sharing, node, shares, start)
-        seconds = own_seconds(data, trial, times, task, block) * sharing.slowdown[task]
-        store(sharing.start, (block, row), start)
-        store(times.finish, (block, row), start + seconds)
-        _hold(sharing, node, shares, start + seconds)
-        makespan = maximum(makespan, start + seconds)
-        if len(rules.watts):
-            energy = energy + seconds * (rules.watts[node] * sharing.power_shares[task, node])
-    return energy + makespan * rules.idle_w if len(rules.watts) else makespan
+            sharing.active[node] = 0
+        shares = sharing.shares[task, node]
+        if row != now.finish_row[task]:
+            if previous < 0:
+                start = load(data.free, (block, node))
+            else:
+                start = load(sharing.start, (block, trial.finish_row[previous]))
+            start = inputs_ready(structure, data, trial, times, changes, task, block, start)
+            start = _wait_for_room(sharing, node, shares, start)
+            seconds = own_seconds(data, trial, times, task, block)
+            finish = start + seconds * sharing.slowdown[trial.side[0], task]
+            store(sharing.start, (block, row), start)
+            store(times.finish, (block, row), finish)
+        if task != trial.last[node]:
+            _release(sharing, node, load(sharing.start, (block, row)))
+            _hold(sharing, node, shares, load(times.finish, (block, row)))
+
+
+@inner
+def shared_objective(
+    rules: Rules, sharing: Sharing, trial: Candidate, times: Times, block: int
+) -> Lanes:
+    """Each scenario's makespan or energy."""
+    value = repeat(0.0)
+    for task in sharing.exits:
+        value = maximum(value, load(times.finish, (block, trial.finish_row[task])))
+    if len(rules.watts):
+        value = value * rules.idle_w
+        for task, node in enumerate(trial.node):
+            row = (block, trial.finish_row[task])
+            watts = rules.watts[node] * sharing.power_shares[task, node]
+            value = value + (load(times.finish, row) - load(sharing.start, row)) * watts
+    return value
 
 
 @inner
 def _wait_for_room(sharing: Sharing, node: int, shares: Floats, start: Lanes) -> Lanes:
-    """The first time from `start` at which `shares` fit. Tasks that end by then are dropped."""
-    count = sharing.active[node]
-    for resource in range(len(shares)):
-        room = _FULL - shares[resource]
-        for place in range(count, 0, -1):
+    """The first time from `start` at which `shares` fit."""
+    for resource, share in enumerate(shares):
+        room = _FULL - share
+        for place in range(sharing.active[node], 0, -1):
             used = load(sharing.used, (node, place, resource))
             if not count_above(used, room):
                 break
             start = maximum(start, where_above(used, room, load(sharing.ends, (node, place)), 0.0))
-    while count and not count_above(load(sharing.ends, (node, count)), start):
-        count -= 1
-    sharing.active[node] = count
     return start
+
+
+@inner
+def _release(sharing: Sharing, node: int, time: Lanes) -> None:
+    """Drop the places that are over by `time` in every lane."""
+    while not count_above(load(sharing.ends, (node, sharing.active[node])), time):
+        if not sharing.active[node]:
+            break
+        sharing.active[node] -= 1
 
 
 @inner
@@ -163,10 +198,14 @@ def _hold(sharing: Sharing, node: int, shares: Floats, finish: Lanes) -> None:
     """Insert a running task: in each lane, the ends before its own move one place down."""
     count = sharing.active[node] = min(sharing.active[node] + 1, sharing.ends.shape[1] - 1)
     store(sharing.ends, (node, count), 0.0)
+    for resource, share in enumerate(shares):
+        for place in range(count, 0, -1):
+            end = load(sharing.ends, (node, place))
+            raised = load(sharing.used, (node, place - 1, resource)) + share
+            kept = load(sharing.used, (node, place, resource))
+            # A plain choice between the two becomes a masked store, which is slow on AMD chips.
+            kept = where_above(end, finish, kept, 0.0) + where_above(end, finish, 0.0, raised)
+            store(sharing.used, (node, place, resource), kept)
     for place in range(count, 0, -1):
         end, later = load(sharing.ends, (node, place)), load(sharing.ends, (node, place - 1))
-        for resource in range(len(shares)):
-            raised = load(sharing.used, (node, place - 1, resource)) + shares[resource]
-            kept = load(sharing.used, (node, place, resource))
-            store(sharing.used, (node, place, resource), where_above(end, finish, kept, raised))
         store(sharing.ends, (node, place), maximum(end, minimum(later, finish)))

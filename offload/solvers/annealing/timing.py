@@ -19,6 +19,7 @@ def find_retimed(structure: Structure, now: Candidate, trial: Candidate, changes
         previous = trial.previous[task] = trial.last[node]
         trial.last[node] = task
         changed = node != now.node[task] or previous != now.previous[task]
+        changed |= changes.recrowded[task]
         if changed:
             trial.node_row[node] = now.node_row[node] ^ 1
             trial.node_row[now.node[task]] = now.node_row[now.node[task]] ^ 1
@@ -68,7 +69,7 @@ def rework(
             rise = load(data.hazard_slopes, (hazard, block, node)) * before
             if len(data.hazard_contention):
                 each = load(data.hazard_contention, (hazard, block, node))
-                rise = rise + each * changes.co_runners[task]
+                rise = rise + each * changes.co_runners[trial.side[0], task]
             margin = load(data.margins, (hazard, block, task, node)) + rise
             hits = where_above(margin, 0.0, 1.0, 0.0)
             if not first:

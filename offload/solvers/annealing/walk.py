@@ -11,7 +11,12 @@ from offload.solvers.annealing.focus import find_critical, sort_by_time
 from offload.solvers.annealing.moves import propose
 from offload.solvers.annealing.packing import Blocks, Rules
 from offload.solvers.annealing.scoring import least_rise, score
-from offload.solvers.annealing.sharing import Sharing, change_all, retime_all
+from offload.solvers.annealing.sharing import (
+    Sharing,
+    find_slowdowns,
+    retime_shared,
+    shared_objective,
+)
 from offload.solvers.annealing.state import Candidate, Changes, Score, Times
 from offload.solvers.annealing.timing import (
     find_retimed,
@@ -120,11 +125,12 @@ def _work_out(
 ) -> bool:
     """Measure the trial plan in every block, unless it is unchanged or soon proves too bad."""
     trial, times, changes = state.trial, state.times, state.changes
+    if sharing is not None:  # noqa: SIM102 (numba drops only a plain test for None)
+        if len(sharing.mean.contention):
+            find_slowdowns(structure, sharing, trial, changes)
     retimed = find_retimed(structure, state.now, trial, changes)
     if not retimed:
         return False
-    if sharing is not None:
-        change_all(structure, sharing, state.now, trial, changes)
     reworked = find_reworked(state.now, trial, changes) if data.has_work else 0
     blocks = len(data.real)
     for done in range(1, blocks + 1):
@@ -134,7 +140,8 @@ def _work_out(
             retime(structure, data, trial, times, changes, retimed, block)
             value = objective(rules, trial, times, block)
         else:
-            value = retime_all(structure, data, rules, sharing, trial, times, changes, block)
+            retime_shared(structure, data, sharing, state.now, trial, times, changes, block)
+            value = shared_objective(rules, sharing, trial, times, block)
         measure(data, rules, trial, times, block, value)
         if rules.screens and done < blocks and done & (done - 1) == 0:
             rise = least_rise(rules, times, trial.side[0], current, acceptance.weight, first, done)
