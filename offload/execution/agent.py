@@ -1,16 +1,19 @@
-"""A worker's side of a run: it takes requests in turn, measures them and reports."""
+"""A worker's side of a run: it starts requests in turn as they fit, measures them and reports."""
 
 import itertools
+import os
 import pickle
 import threading
 import time
-import traceback
 from collections.abc import Sequence
+from math import inf
 from typing import Any
 
-import cloudpickle
+import psutil
 from distributed import get_worker, secede
+from distributed.system import MEMORY_LIMIT
 
+from offload.execution.calls import call
 from offload.execution.messages import (
     Closed,
     Ended,
@@ -19,59 +22,81 @@ from offload.execution.messages import (
     Recalled,
     Report,
     Request,
+    Room,
     Started,
 )
-from offload.execution.sensors import Sensors
+from offload.execution.processes import TaskProcess, pool_of
+from offload.execution.sensors import Sensors, Trace
 from offload.records import Readings
-from offload.runtime.rules import raised
+from offload.runtime.capacity import CORES, Amounts, fits
 
 _SAMPLE_S = 0.1
 _SAMPLES_PER_REPORT = 5
 _FLUSH_S = 0.2  # ample for Dask to send a report on
+# Tasks that no count of cores holds back might each get a process, all at once.
+_MOST_UNCOUNTED = max(32, os.cpu_count() or 1)
 
 _agents: dict[str, "_Agent"] = {}
 
 
 class _Agent:
-    def __init__(self, key: str, topic: str, worker: Any) -> None:
+    """Each request has a thread. Reports go under the lock, so no recall overtakes a start."""
+
+    def __init__(self, key: str, topic: str, worker: Any, room: Room) -> None:
         self._key, self._topic, self._worker = key, topic, worker
+        self._capacities = room.capacities
+        self._pool = pool_of(worker) if room.capacities else None
+        if self._pool:
+            self._pool.prepare(min(room.processes, _MOST_UNCOUNTED))
         self.sensors = Sensors()
         self._changed = threading.Condition()
         self._epoch = self._turn = 0
-        self._busy = False
+        self._failed = False  # after which nothing more is to start here
+        self._running: dict[int, Amounts] = {}  # by serial, as are the next two
+        self._processes: dict[int, TaskProcess] = {}
         self._outputs: dict[int, bytes] = {}
         threading.Thread(target=self._watch, name="fogcast-sensors", daemon=True).start()
 
-    def run(self, request: Request, brought: Sequence[bytes | None]) -> bytes | None:
+    def run(self, request: Request, brought: Sequence[Any]) -> bytes | None:
         """The pickled output; None if the request is recalled, or it or a parent fails."""
-        delivered = time.monotonic()
+        delivered, serial = time.monotonic(), request.serial
         if None in brought:
-            self._report(InputMissing, request.serial)
+            self._report(InputMissing, serial)
             return None
         with self._changed:
             self._changed.wait_for(lambda: self._is_void(request) or self._is_due(request))
             if self._is_void(request):
                 return None
-            self._busy, self._turn = True, self._turn + 1
-            began, readings = time.monotonic(), self.sensors.begin()
-            # Sent under the lock, so that no recall is confirmed ahead of it.
-            self._send(Started(self._key, began, readings, request.serial, delivered))
+            trace = self._begin(serial, delivered)
+            self._running[serial], self._turn = request.demands, self._turn + 1
+            rest = iter(brought)
+            inputs = [next(rest) if s is None else self._outputs[s] for s in request.local]
+            self._outputs = {s: kept for s, kept in self._outputs.items() if s in request.ahead}
+            if self._pool:
+                self._changed.notify_all()
         if request.suspect:
             time.sleep(_FLUSH_S)
-        rest = iter(brought)
-        inputs = [
-            next(rest) if serial is None else self._outputs[serial] for serial in request.local
-        ]
-        output, failure = self._call(request.function, inputs)
-        usage = self.sensors.end()
-        self._report(Ended, request.serial, usage, len(output or b""), failure)
-        if output is None:
-            return None  # The agent stays busy: nothing more is to run here.
-        with self._changed:
-            self._outputs = {s: kept for s, kept in self._outputs.items() if s >= request.keep_from}
-            self._outputs[request.serial], self._busy = output, False
-            self._changed.notify_all()
-        return output
+        for retries in range(request.retries, -1, -1):
+            process, pickled = self._processes.get(serial), [request.function, *inputs]
+            result, footprint = process.call(pickled) if process else (call(pickled), None)
+            usage, ended = self.sensors.end(trace, footprint), time.monotonic()
+            size, failure = (0, result) if isinstance(result, Failure) else (len(result), None)
+            with self._changed:
+                self._send(
+                    Ended(self._key, ended, self.sensors.readings, serial, usage, size, failure)
+                )
+                if self._pool:
+                    self._pool.give_back(self._processes.pop(serial))
+                if not isinstance(result, Failure):
+                    self._outputs[serial] = result
+                    del self._running[serial]
+                    self._changed.notify_all()
+                    return result
+                if not (result.crashed and retries and self._is_open()):
+                    self._failed = True
+                    break
+                trace = self._begin(serial, delivered)
+        return None
 
     def recall(self, epoch: int) -> None:
         with self._changed:
@@ -89,18 +114,24 @@ class _Agent:
         return not self._is_open() or (request.epoch, request.turn) < (self._epoch, self._turn)
 
     def _is_due(self, request: Request) -> bool:
-        return not self._busy and (request.epoch, request.turn) == (self._epoch, self._turn)
+        counted = request.demands.get(CORES) and self._capacities[CORES] < inf
+        return (
+            (request.epoch, request.turn) == (self._epoch, self._turn)
+            and not self._failed
+            and self._running.keys().isdisjoint(request.local)
+            and fits(request.demands, self._running.values(), self._capacities)
+            and bool(counted or len(self._running) < _MOST_UNCOUNTED)
+        )
 
-    def _call(self, function: bytes, inputs: Sequence[Any]) -> tuple[bytes | None, Failure | None]:
-        doing = "could not be loaded, with its inputs: unpickling "
-        try:
-            task, *arguments = map(pickle.loads, (function, *inputs))
-            doing = ""
-            output = task(*arguments)
-            doing = "gave an output that cannot be sent: pickling "
-            return cloudpickle.dumps(output), None
-        except BaseException as error:  # sys.exit() in a task is a failure like any other
-            return None, Failure(doing + raised(error), traceback.format_exc(), _pickled(error))
+    def _begin(self, serial: int, delivered: float) -> Trace:
+        """An attempt's time does not include the start of its process."""
+        handle = None
+        if self._pool:
+            process = self._processes[serial] = self._pool.take()
+            handle = process.handle
+        began, trace = time.monotonic(), self.sensors.begin(handle)
+        self._send(Started(self._key, began, trace.opening, serial, delivered))
+        return trace
 
     def _watch(self) -> None:
         for count in itertools.count(1):
@@ -112,6 +143,8 @@ class _Agent:
                 self._report(Report)
         _agents.pop(self._key, None)
         with self._changed:
+            for process in self._processes.values():
+                process.kill()
             self._changed.notify_all()
         self._report(Closed)
 
@@ -122,27 +155,24 @@ class _Agent:
         self._worker.log_event(self._topic, pickle.dumps(report))
 
 
-def _pickled(error: BaseException) -> bytes | None:
-    try:
-        pickled: bytes = cloudpickle.dumps(error)
-    except Exception:
-        return None
-    return pickled
-
-
 # The functions below are what the orchestrator has Dask call. `key` names an agent.
 
 
-def open_agent(topic: str) -> Readings:
+def open_agent(topic: str, room: bytes) -> Readings:
     """The agent takes this Dask task's key, and stays open as long as its future is held."""
     worker = get_worker()
     key = worker.get_current_task()
-    _agents[key] = agent = _Agent(key, topic, worker)
+    _agents[key] = agent = _Agent(key, topic, worker, pickle.loads(room))
     return agent.sensors.readings
 
 
 def clock() -> float:
     return time.monotonic()
+
+
+def free_bytes() -> int:
+    """The memory that the machine has available, within its container's limit."""
+    return int(min(MEMORY_LIMIT, psutil.virtual_memory().available))
 
 
 def output(task: str, dask_worker: Any) -> bytes | None:

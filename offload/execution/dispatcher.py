@@ -14,8 +14,10 @@ from offload.execution.messages import Request
 from offload.execution.network import Network
 from offload.execution.state import DaskJob, DaskRuntime, Worker
 from offload.execution.workers import AgentHandle, Workers
+from offload.runtime.capacity import Amounts
 
-# How many requests may wait at an agent. Each holds a thread there, and its inputs.
+# How many requests may wait at an agent, beyond one for each of its processes. Each holds a thread
+# there, and its inputs.
 _AHEAD = 8
 
 
@@ -30,6 +32,7 @@ class Submission:
     sent_s: float
     brought: list[DaskJob]  # the parents whose outputs Dask brings
     data_s: float  # what its data set and the request itself take on idle links
+    demands: Amounts  # the job's, as it was sent
     began: float = nan  # on the worker's clock
 
 
@@ -45,8 +48,8 @@ class Channel:
 
 
 class Dispatcher:
-    def __init__(self, runtime: DaskRuntime, workers: Workers) -> None:
-        self._runtime, self._workers = runtime, workers
+    def __init__(self, runtime: DaskRuntime, workers: Workers, retries: int) -> None:
+        self._runtime, self._workers, self._retries = runtime, workers, retries
         self.network: Network
         self.channels: dict[str, Channel] = {}  # by node
         self.submissions: dict[int, Submission] = {}  # by serial
@@ -95,7 +98,7 @@ class Dispatcher:
                 job = next(itertools.islice(worker.queue, held, None), None)
                 if (
                     job
-                    and held < _AHEAD
+                    and held < _AHEAD + worker.room.processes
                     and all(p.done or p in self.submission_of for p in job.parents)
                 ):
                     self._send(job, worker, channel, self._runtime.now_s)
@@ -103,11 +106,12 @@ class Dispatcher:
 
     def matches_queues(self) -> bool:
         """Whether the requests that wait at each agent are still the head of its queue."""
-        return all(
-            [submission.job for submission in channel.waiting]
-            == list(itertools.islice(self._runtime.nodes[node].queue, len(channel.waiting)))
-            for node, channel in self.channels.items()
-        )
+        for node, channel in self.channels.items():
+            head = itertools.islice(self._runtime.nodes[node].queue, len(channel.waiting))
+            sent = [(submission.job, submission.demands) for submission in channel.waiting]
+            if sent != [(job, job.demands) for job in head]:
+                return False
+        return True
 
     def recall(self) -> None:
         """From every agent, because a request may rest on any other."""
@@ -229,22 +233,25 @@ class Dispatcher:
                 futures.append(source.future)
         self.serial += 1
         ahead = [*(self.submission_of[other] for other in worker.running), *channel.waiting]
-        keep_from = ahead[0].serial if ahead else self.serial
         request = Request(
             self.serial,
             channel.epoch,
             channel.turn,
             job.function,
             tuple(local),
-            keep_from,
+            frozenset(other.serial for other in ahead),
             job.suspect,
+            worker.holding(job),
+            self._retries - job.losses,
         )
         label, handle = re.sub(r"\W", "_", job.task.kind)[:40], channel.agent
         future = self._workers.submit(
             handle.address, label, agent.run, handle.lease.key, pickle.dumps(request), *futures
         )
         self._workers.watch(future, handle.address, self.serial, job.kept)
-        submission = Submission(self.serial, job, worker, future, now_s, brought, data_s)
+        submission = Submission(
+            self.serial, job, worker, future, now_s, brought, data_s, job.demands
+        )
         self.submissions[self.serial] = self.submission_of[job] = submission
         channel.waiting.append(submission)
         channel.turn += 1

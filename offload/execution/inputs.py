@@ -9,10 +9,12 @@ import cloudpickle
 import networkx as nx
 
 from offload.errors import InputError, suggest
+from offload.execution.capacities import lack
 from offload.execution.state import DaskJob
 from offload.plans.plan import Plan
+from offload.runtime.capacity import Amounts
 from offload.runtime.graphs import read_arrivals
-from offload.runtime.protocol import Decision, View
+from offload.runtime.protocol import Decision, Task, View
 from offload.strategies.simple import Closest
 
 
@@ -77,15 +79,25 @@ class Following:
 
     name = "plan"
 
-    def __init__(self, plan: Plan, graph: nx.DiGraph, nodes: Sequence[str]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        graph: nx.DiGraph,
+        tasks: Iterable[Task],
+        capacities: Mapping[str, Amounts],
+    ) -> None:
+        nodes = list(capacities)
         self._planned = {task: _node(n, nodes, "the plan") for task, n in plan.assignment.items()}
         if strays := [task for task in self._planned if task not in graph]:
             raise InputError(f"the plan runs {strays[0]!r}, which is not a task of the graph")
         if missing := [task for task in graph if task not in self._planned]:
             raise InputError(f"the plan leaves out task {missing[0]!r}")
+        for task in tasks:
+            if why := lack(task, capacities[node := self._planned[task.id]]):
+                raise InputError(f"the plan runs task {task.id!r} on node {node!r}, but {why}")
         order = nx.DiGraph(graph.edges)
-        for tasks in plan.sequences.values():
-            nx.add_path(order, tasks)
+        for sequence in plan.sequences.values():
+            nx.add_path(order, sequence)
         if not nx.is_directed_acyclic_graph(order):
             cycle = " → ".join(repr(edge[0]) for edge in nx.find_cycle(order))
             raise InputError(f"the plan's order has these tasks wait for each other: {cycle}")
@@ -95,13 +107,15 @@ class Following:
         """Every queue follows one order, which follows the edges, so none can deadlock."""
         if all(view.node_of(task) is not None for task in view.tasks):
             return Decision()
-        running = {node.running.id for node in view.nodes.values() if node.running}
-        nearest, up = Closest().decide(view).assignments, set(view.available)
+        running = {task.id for node in view.nodes.values() for task in node.running_tasks}
+        nearest = Closest().decide(view).assignments
         assignments: dict[Hashable, str] = {}
         for task in sorted(view.tasks.keys() - running, key=self._rank.__getitem__):
             parents = [assignments.get(p) or view.node_of(p) for p in view.tasks[task].after]
             choices = [view.node_of(task), self._planned[task], nearest.get(task), *parents]
-            assignments[task] = next((n for n in choices if n and n in up), view.available[0])
+            up = [n for n in (*choices, *view.available) if n and view.nodes[n].up]
+            fitting = (n for n in up if not lack(view.tasks[task], view.nodes[n].capacities))
+            assignments[task] = next(fitting, up[0])
         return Decision(assignments)
 
 

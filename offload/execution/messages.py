@@ -4,6 +4,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from offload.records import Readings
+from offload.runtime.capacity import Amounts
+
+
+class Room(NamedTuple):
+    """What an agent may run at once. With no capacities, one task, in the worker's own process."""
+
+    capacities: Amounts
+    processes: int  # how many are worth having ready
 
 
 class Request(NamedTuple):
@@ -15,8 +23,10 @@ class Request(NamedTuple):
     function: bytes
     # For each argument, the serial of this agent's request that makes it; None if Dask brings it.
     local: tuple[int | None, ...]
-    keep_from: int  # no request to come reads from the agent an output with a lower serial
+    ahead: frozenset[int]  # no request to come reads from the agent any other earlier output
     suspect: bool  # a worker died while holding it, so make sure that its start is heard of
+    demands: Amounts  # what it holds of each capacity
+    retries: int  # how often it may start again after its process has crashed
 
 
 class Usage(NamedTuple):
@@ -30,10 +40,19 @@ class Usage(NamedTuple):
     statistics: list[float]  # as in `records.PREVIOUS`
 
 
+class Footprint(NamedTuple):
+    """What a process saw of its own task. Sizes are resident bytes."""
+
+    peak: int
+    inherited: int  # the part of `peak` that was there before the task
+    cpu_s: float
+
+
 class Failure(NamedTuple):
     what: str
     traceback: str
     error: bytes | None  # None if it cannot be pickled
+    crashed: bool = False  # its process died
 
 
 @dataclass(frozen=True)
@@ -56,7 +75,7 @@ class Ended(Report):
     serial: int
     usage: Usage
     output_bytes: int
-    failure: Failure | None
+    failure: Failure | None  # After a crash, the request starts again if it has `retries` left.
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import pickle
 import time
 from collections import Counter
+from contextlib import suppress
 from math import inf
 from typing import Any
 
@@ -13,7 +14,7 @@ from offload.execution.state import DaskJob, DaskRuntime, Worker
 from offload.execution.workers import AgentHandle, Refused, Returned, Workers
 from offload.records import COMPLETED, NODE_FAILED
 
-FAILED = "failed"
+FAILED, CRASHED = "failed", "crashed"
 PAUSE_ADVICE = "Dask pauses a worker that is short of memory, so raise its memory limit"
 _POLL_S = 0.25
 _PAUSE_S = 2.0  # after which a paused worker counts as down
@@ -26,7 +27,7 @@ class Monitor:
 
     def __init__(self, runtime: DaskRuntime, workers: Workers, retries: int) -> None:
         self._runtime, self._workers, self._retries = runtime, workers, retries
-        self.dispatcher = Dispatcher(runtime, workers)
+        self.dispatcher = Dispatcher(runtime, workers, retries)
         self.opening: dict[str, tuple[str, Any]] = {}  # by node: its address, and the lease
         self.recalling = False
         self._polled = -inf
@@ -52,6 +53,13 @@ class Monitor:
         ):
             self._finish_recall()
 
+    def salvage(self) -> None:
+        """When a run is cut short, record the tasks whose ends have been reported meanwhile."""
+        for event in self._workers.events(0):
+            if isinstance(event, messages.Started | messages.Ended):
+                with suppress(Exception):  # The run's own error is the one to tell.
+                    self._report(event)
+
     def recall(self) -> None:
         if not self.recalling:
             self.recalling = True
@@ -70,7 +78,7 @@ class Monitor:
             if node in self.opening and self.opening[node][0] != address:
                 self._workers.release(self.opening.pop(node)[1])
             if address is not None and node not in self.opening:
-                self.opening[node] = address, self._workers.open(node, address)
+                self.opening[node] = address, self._workers.open(node, address, worker.room)
         self.dispatcher.forget_dropped_copies()
         for submission in self.dispatcher.submissions.values() if self._last_before_failure else ():
             overdue = (
@@ -84,7 +92,7 @@ class Monitor:
                 self._lose(submission)
 
     def _is_stuck(self, worker: Worker) -> bool:
-        """A worker that Dask has paused starts nothing, though its running task may yet free it."""
+        """A worker that Dask has paused starts nothing, though a running task may yet free it."""
         name, now = worker.name, time.monotonic()
         if name not in self._workers.paused or (worker.up and worker.running):
             self._paused_at.pop(name, None)
@@ -131,20 +139,22 @@ class Monitor:
         runtime, dispatcher, self.recalling = self._runtime, self.dispatcher, False
         down = [runtime.nodes[node] for node in dispatcher.channels if not runtime.nodes[node].up]
         lost, self._lost = self._lost, []
+        cut_short = [(job, worker) for worker in down for job in worker.running]
+        for job, worker in cut_short:
+            # It is known to have run only until the node was last heard from.
+            runtime.record(job, NODE_FAILED, max(0.0, worker.heard_s - job.start_s), None)
+            runtime.unassign(job)
+            job.suspect = True
+        # Counting may end the run, so it follows the last record.
         for submission in lost:
             if submission.serial in dispatcher.submissions and submission.worker.up:
                 dispatcher.drop(submission)
                 self._count_loss(
                     submission.job, f"its output did not come from {submission.worker.name!r}"
                 )
+        for job, worker in cut_short:
+            self._count_loss(job, f"node {worker.name!r} went down while it ran")
         for worker in down:
-            for job in list(worker.running):
-                # It is known to have run only until the node was last heard from.
-                seconds = max(0.0, worker.heard_s - job.start_s)
-                runtime.record(job, NODE_FAILED, seconds, None)
-                runtime.unassign(job)
-                job.suspect = True
-                self._count_loss(job, f"node {worker.name!r} went down while it ran")
             dispatcher.abandon(worker.name)
             runtime.vacate(worker)
         if down or lost:
@@ -171,7 +181,7 @@ class Monitor:
         match report:
             case messages.Started():
                 submission = channel.waiting.popleft()
-                submission.began = report.time
+                submission.began, submission.job.demands = report.time, submission.demands
                 self._runtime.start(submission.job, worker, worker.heard_s)
                 dispatcher.delivered(submission, report.delivered + shift_s)
             case messages.Ended():
@@ -191,14 +201,20 @@ class Monitor:
     def _ended(self, submission: Submission, report: messages.Ended) -> None:
         job, worker, failure = submission.job, submission.worker, report.failure
         seconds = report.time - submission.began
-        self._runtime.record(job, FAILED if failure else COMPLETED, seconds, report.usage)
+        if failure is not None and failure.crashed:
+            self._runtime.record(job, CRASHED, seconds, report.usage)
+            self._count_loss(job, f"{failure.what} on node {worker.name!r}")
+            self._runtime.requeue(job, worker)
+            self.dispatcher.channels[worker.name].waiting.appendleft(submission)
+            return
+        end_s = self._runtime.record(job, FAILED if failure else COMPLETED, seconds, report.usage)
         if failure is not None:
             name = job.task.id
             error = ExecutionError(f"task {name!r} on node {worker.name!r} {failure.what}", name)
             error.add_note(f"On the worker:\n{failure.traceback}")
             raise error from _unpickled(failure.error)
         job.output_bytes, worker.previous = report.output_bytes, report.usage
-        self._runtime.complete(job, job.start_s + seconds)
+        self._runtime.complete(job, end_s)
         self.dispatcher.free_outputs(job)
 
     def _returned(self, event: Returned) -> None:

@@ -52,11 +52,15 @@ class Orchestrator:
         self._decide(0.0)
         self.planning_s, runtime.origin = runtime.deciding_s, time.monotonic()
         runtime.notes[:] = [(batch, 0.0, note) for batch, _, note in runtime.notes]
-        while not runtime.finished:
-            if not monitor.recalling:
-                self._decide(runtime.now_s)
-                self._dispatch()
-            monitor.listen(inf if monitor.recalling else runtime.due_s - runtime.now_s)
+        try:
+            while not runtime.finished:
+                if not monitor.recalling:
+                    self._decide(runtime.now_s)
+                    self._dispatch()
+                monitor.listen(inf if monitor.recalling else runtime.due_s - runtime.now_s)
+        except BaseException:
+            monitor.salvage()
+            raise
 
     def _decide(self, now_s: float) -> None:
         runtime = self._runtime

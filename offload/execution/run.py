@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from math import isnan
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from offload.errors import InputError
 from offload.execution.errors import ExecutionError, import_dask
@@ -41,6 +41,7 @@ def execute(
     client: Any,
     strategy: Strategy | Plan,
     *,
+    capacities: Mapping[str, Any] | Literal["workers"] | None = None,
     data: Mapping[str, Any] | None = None,
     replicas: Mapping[str, Sequence[str]] | None = None,
     keep: Iterable[Hashable] | None = None,
@@ -51,30 +52,33 @@ def execute(
     overheat_c: float = 80.0,
     memory_limit_percent: float = 80.0,
 ) -> Execution:
-    """Run a graph on Dask workers. A node is a worker, by its name, and runs one task at a time.
+    """Run a graph on Dask workers. A node is a worker, by its name.
 
     Args:
         graph: Each task has a callable "function". It is called with the task's "data" set, if it
             names one, and then with the outputs of `graph.predecessors(task)`.
         client: A `distributed.Client`.
         strategy: Any strategy that the simulator takes, or a `Plan` to keep to.
+        capacities: As a `Problem`'s, such as {"cores": 4}; or "workers", for their own threads and
+            memory. A node then runs as many tasks as fit by their "demands", each in a process of
+            its own. Without them it runs one at a time.
         data: The data sets, by name.
         replicas: The nodes that hold a data set as the batch begins; by default, one in turn.
         keep: The tasks whose outputs come back; by default, all.
         records: A CSV file that gets a row as each task ends. An earlier run's is added to.
         seed: Of the strategy's random numbers.
-        retries: How often a task may be run again because its node went down under it.
+        retries: How often a task may be run again because its node or its process died.
         timeout_s: How long to wait for a silent scheduler, or for a node when nothing can run.
         overheat_c: A task has overheated if its node passes this while it runs.
         memory_limit_percent: Likewise for the share of its node's memory that is in use.
     """
     _check_client(client)
     # These need Dask and psutil, which are an extra.
+    from offload.execution.capacities import read_capacities
     from offload.execution.inputs import Following, read_jobs, read_replicas
     from offload.execution.orchestrator import Orchestrator
     from offload.execution.state import DaskRuntime
     from offload.execution.workers import Workers
-    from offload.runtime.records_file import RecordsFile
 
     jobs, packed = read_jobs(graph, {} if data is None else data, keep)
     seed, retries = check_count("seed", seed, 0), check_count("retries", retries, 0)
@@ -87,11 +91,12 @@ def execute(
         if not nodes:
             raise InputError("the cluster has no workers; see client.wait_for_workers")
         placed = read_replicas({} if replicas is None else replicas, packed, nodes)
+        tasks = [job.task for job in jobs]
+        room = read_capacities(capacities, workers, nodes, tasks)
         if isinstance(strategy, Plan):
-            strategy = Following(strategy, graph, nodes)
+            strategy = Following(strategy, graph, tasks, room)
         name, limits = name_of(strategy), (overheat_c, memory_limit_percent)
-        file = None if records is None else RecordsFile(records, (job.task for job in jobs))
-        runtime = DaskRuntime(jobs, packed, nodes, name, seed, file, limits)
+        runtime = DaskRuntime(jobs, packed, room, name, seed, records, limits)
         orchestrator = Orchestrator(runtime, workers, strategy, retries, timeout_s)
         try:
             orchestrator.prepare(placed)

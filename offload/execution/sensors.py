@@ -1,14 +1,16 @@
-"""Measuring a node, and the task that runs on it, with psutil."""
+"""Measuring a node, and the tasks that run on it, with psutil."""
 
 import re
 import threading
 import time
+from contextlib import suppress
+from dataclasses import dataclass, field
 from math import nan
 
 import numpy as np
 import psutil
 
-from offload.execution.messages import Usage
+from offload.execution.messages import Footprint, Usage
 from offload.records import Readings
 from offload.signals import statistics
 
@@ -39,6 +41,22 @@ class _Counters:
         self.own, self.time = time.process_time(), time.monotonic()
 
 
+@dataclass(eq=False)
+class Trace:
+    """The samples that were taken during one task."""
+
+    process: psutil.Process  # the one that runs it
+    began: _Counters
+    opening: Readings
+    samples: list[Readings] = field(default_factory=list)
+    peak_bytes: int = 0
+
+    def add(self, readings: Readings) -> None:
+        self.samples.append(readings)
+        with suppress(psutil.Error):  # It may have crashed.
+            self.peak_bytes = max(self.peak_bytes, self.process.memory_info().rss)
+
+
 class Sensors:
     """Call `sample` at a steady pace, and `begin` and `end` around each task."""
 
@@ -46,55 +64,58 @@ class Sensors:
         self._lock = threading.Lock()
         self._process = psutil.Process()
         self._cores = psutil.cpu_count() or 1
-        self._counted = self._began = _Counters()
-        self._samples: list[Readings] | None = None
-        self._peak_bytes = 0
+        self._counted = _Counters()
+        self._traces: set[Trace] = set()
         self.readings: Readings = (nan, temperature_c(), psutil.virtual_memory().percent)
-        self._opening = self.readings
 
     def sample(self) -> None:
         with self._lock:
-            self._sample()
+            self._read()
+            for trace in self._traces:
+                trace.add(self.readings)
 
-    def begin(self) -> Readings:
+    def begin(self, process: psutil.Process | None = None) -> Trace:
+        """`process` runs the task; by default, this one does."""
         with self._lock:
-            self._began = self._sample()
-            self._samples, self._peak_bytes = [], 0
-            self._opening = self.readings
-            return self.readings
+            trace = Trace(process or self._process, self._read(), self.readings)
+            self._traces.add(trace)
+            return trace
 
-    def end(self) -> Usage:
+    def end(self, trace: Trace, footprint: Footprint | None = None) -> Usage:
+        peak_bytes, inherited_bytes, cpu_s = footprint or (0, 0, 0.0)
         with self._lock:
-            load = self._load(self._began, self._sample())
-            samples, self._samples = self._samples or [], None
+            now = self._read()
+            trace.add(self.readings)
+            self._traces.remove(trace)
+            load = self._load(trace.began, now, cpu_s)
+            if self._traces and now.time - trace.began.time < _SHORTEST_S:
+                load = max(load, self.readings[0])  # which has its neighbours' share too
         # The load in a sample is that of the time before it, so the first is not the task's.
+        samples = trace.samples
         cpu = [load] * 2 if len(samples) == 1 else [samples[0][0], *(row[0] for row in samples)]
-        signals = np.array([self._opening, *samples]).T
+        signals = np.array([trace.opening, *samples]).T
         signals[0] = cpu
         return Usage(
             load,
             float(signals[1].mean()),
-            float(self._peak_bytes),
+            float(max(trace.peak_bytes, peak_bytes) - inherited_bytes) or nan,
             float(signals[1].max()),
             float(signals[2].max()),
             statistics(signals).ravel().tolist(),
         )
 
-    def _sample(self) -> _Counters:
+    def _read(self) -> _Counters:
         now, load = _Counters(), self.readings[0]
         if now.time - self._counted.time >= _SHORTEST_S:
             load, self._counted = self._load(self._counted, now), now
         self.readings = (load, temperature_c(), psutil.virtual_memory().percent)
-        if self._samples is not None:
-            self._samples.append(self.readings)
-            self._peak_bytes = max(self._peak_bytes, self._process.memory_info().rss)
         return now
 
-    def _load(self, before: _Counters, after: _Counters) -> float:
-        """The node's load in percent; over a few ticks, this process's, which is exact."""
+    def _load(self, before: _Counters, after: _Counters, task_cpu_s: float = 0.0) -> float:
+        """The node's load in percent; over a few ticks, the exact one of this and the task's."""
         seconds, total = after.time - before.time, after.total - before.total
         if seconds >= _SHORTEST_S and total > 0:
             share = (after.busy - before.busy) / total
         else:
-            share = (after.own - before.own) / (max(seconds, 1e-9) * self._cores)
+            share = (after.own - before.own + task_cpu_s) / (max(seconds, 1e-9) * self._cores)
         return 100 * min(max(share, 0.0), 1.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import os
 import time
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,8 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from offload.execution.messages import Usage
+from offload.execution.capacities import lack, most_at_once
+from offload.execution.messages import Room, Usage
 from offload.records import Readings
+from offload.runtime.capacity import Amounts
 from offload.runtime.protocol import Task
 from offload.runtime.records_file import RecordsFile
 from offload.runtime.runtime import Runtime
@@ -39,8 +42,9 @@ class DaskJob(Job["Worker"]):
 
 
 class Worker(Node[DaskJob]):
-    def __init__(self, name: str) -> None:
-        super().__init__(name, up=False)
+    def __init__(self, name: str, capacities: Amounts, tasks: Sequence[Task]) -> None:
+        super().__init__(name, False, capacities)
+        self.room = Room(capacities, most_at_once(tasks, capacities))
         self.free_s = 0.0  # when its last task ended
         self.heard_s = 0.0  # when it last reported
         self.readings: Readings = NO_READINGS  # in that report
@@ -57,14 +61,18 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
         self,
         jobs: Sequence[DaskJob],
         data: Mapping[str, bytes],
-        nodes: Iterable[str],
+        capacities: Mapping[str, Amounts],
         strategy_name: str,
         seed: int,
-        file: RecordsFile | None,
+        records: str | os.PathLike[str] | None,
         limits: tuple[float, float],
     ) -> None:
-        """`limits` are the hazards': a temperature, and a percentage of memory."""
-        super().__init__(map(Worker, nodes), strategy_name, np.random.default_rng(seed))
+        """`capacities` are by node. `limits` are the hazards': °C, and a percentage of memory."""
+        tasks = [job.task for job in jobs]
+        nodes = (Worker(name, amounts, tasks) for name, amounts in capacities.items())
+        super().__init__(nodes, strategy_name, np.random.default_rng(seed))
+        self.check(tasks)
+        file = None if records is None else RecordsFile(records, tasks, bool(self.capacity_names))
         self.all_jobs = jobs  # parents first
         self.data, self.batch = data, file.batch if file else 1
         self.coming = sorted(jobs, key=lambda job: job.arrival_s)[::-1]
@@ -110,10 +118,12 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
     def start(self, job: DaskJob, node: Worker, time_s: float) -> None:
         """A decision may have moved the task, too late. The clocks may be a little apart, too."""
         self.assign(job, node)
+        if why := lack(job.task, node.capacities):
+            self.note(f"task {job.task.id!r} was put on node {node.name!r}, but {why}")
         super().start(job, node, max(time_s, _ready_s(job), node.free_s))
 
-    def record(self, job: DaskJob, status: str, seconds: float, usage: Usage | None) -> None:
-        """Record the attempt that has just ended. A node that went down leaves no `usage`."""
+    def record(self, job: DaskJob, status: str, seconds: float, usage: Usage | None) -> float:
+        """Record an attempt that has ended, and give when. A node that is down gave no `usage`."""
         node = job.node
         assert node is not None
         cpu, temperature, memory, *peaks = (nan,) * 5 if usage is None else usage[:5]
@@ -121,17 +131,24 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
             nan if isnan(peak) else peak > limit
             for peak, limit in zip(peaks, self._limits, strict=True)
         )
-        job.ready_s, end_s = min(_ready_s(job), job.start_s), job.start_s + seconds
+        job.ready_s = min(_ready_s(job), job.start_s)
+        # Two ends that are moments apart may be reported in either order.
+        end_s = node.free_s = max(node.free_s, job.start_s + seconds)
         self.stop(job, node, end_s)
         self.journal.add(self.batch, job, node, status, end_s, cpu, temperature, memory, hot, full)
         if self._file is not None:
             self._file.add(self.journal.since(-1)[0])
+        return end_s
 
     def complete(self, job: DaskJob, end_s: float) -> None:
         assert job.node is not None
-        job.end_s = job.node.free_s = end_s
-        self.changed = True
+        job.end_s, self.changed = end_s, True
         super().complete(job, end_s)
+
+    def requeue(self, job: DaskJob, node: Worker) -> None:
+        """Put a job whose attempt has ended back at the head of its node's queue."""
+        node.queue[job], self.changed = None, True
+        node.queue.move_to_end(job, last=False)
 
     def vacate(self, node: Worker) -> None:
         """Hand back all that a node held when it went down."""

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from offload.execution import agent
 from offload.execution.errors import ExecutionError
+from offload.execution.messages import Room
 from offload.records import Readings
 
 _CLOCK_PROBES = 3
@@ -54,6 +55,7 @@ class Workers:
         self._topic = f"fogcast-{client.id}-{threading.get_ident()}"
         self._futures: dict[str, Any] = {}
         self.paused: set[str] = set()  # by Dask, for want of memory; as of the last `addresses`
+        self.known: dict[str, Any] = {}  # what the scheduler then said of each worker, by name
         self.addresses()
         client.subscribe_topic(self._topic, lambda event: self._inbox.put(pickle.loads(event[1])))
 
@@ -66,9 +68,19 @@ class Workers:
             found = client.sync(client.scheduler.identity, callback_timeout=self._timeout_s)
         except (OSError, RuntimeError) as error:
             raise ExecutionError(f"the Dask scheduler does not answer: {error}") from error
-        known = found["workers"].values()
-        self.paused = {str(worker["name"]) for worker in known if worker.get("status") == "paused"}
-        return {str(worker["name"]): address for address, worker in found["workers"].items()}
+        known = self.known = {
+            str(worker["name"]): {**worker, "address": address}
+            for address, worker in found["workers"].items()
+        }
+        self.paused = {node for node, worker in known.items() if worker.get("status") == "paused"}
+        return {node: worker["address"] for node, worker in known.items()}
+
+    def free_bytes(self, node: str) -> int:
+        address = self.known[node]["address"]
+        try:
+            return int(self.client.run(agent.free_bytes, workers=[address])[address])
+        except Exception as error:
+            raise ExecutionError(f"node {node!r} does not tell its memory: {error!r}") from error
 
     def holders(self, futures: list[Any]) -> dict[str, list[str]]:
         """By key, the addresses of the workers that hold each future's value now."""
@@ -99,9 +111,9 @@ class Workers:
         self._futures[key] = future
         return future
 
-    def open(self, node: str, address: str) -> Any:
+    def open(self, node: str, address: str, room: Room) -> Any:
         """A `AgentHandle` or a `Refused` follows, unless the worker dies first. Gives the lease."""
-        lease = self.submit(address, "agent", agent.open_agent, self._topic)
+        lease = self.submit(address, "agent", agent.open_agent, self._topic, pickle.dumps(room))
         self._follow(self._open(node, address, lease))
         return lease
 
@@ -116,7 +128,7 @@ class Workers:
             future.release()
 
     def close(self) -> None:
-        """Let go of everything. That closes the agents; a task that is running runs to its end."""
+        """Let go of everything. That closes the agents, which kill what runs in processes."""
         for future in list(self._futures.values()):
             self.release(future)
         with suppress(Exception):

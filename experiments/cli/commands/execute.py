@@ -24,6 +24,7 @@ def command(
             f"By default, {', '.join(f'{k:g}' for k in _SLOWDOWNS)}.",
         ),
     ] = None,
+    cores: Annotated[int, typer.Option(min=1, help="How many tasks each worker runs at once.")] = 1,
     strategy: Annotated[
         list[str] | None,
         typer.Option(
@@ -52,6 +53,7 @@ def command(
     \b
     Examples:
       fogcast execute --out out
+      fogcast execute --slowdown 1 --slowdown 3 --cores 4 --out out
       fogcast execute --scheduler tls://orchestrator:8786 --batches 50 --out out
     """
     import warnings
@@ -80,14 +82,15 @@ def command(
                 slowdowns = {f"node-{n}": k for n, k in enumerate(slowdown or _SLOWDOWNS, 1)}
                 slower = ", ".join(f"{name} ×{k:g}" for name, k in slowdowns.items())
                 output.say(f"Starting local workers, slowed on purpose: {slower}")
-                client = stack.enter_context(clusters.local_cluster(slowdowns)).client
+                client = stack.enter_context(clusters.local_cluster(slowdowns, cores)).client
             else:
                 client = connect(scheduler)
                 stack.callback(client.close)
             from experiments.studies.execution.trial import Trial
             from experiments.studies.execution.workload import Size
 
-            trial = Trial(client, out, Size(pipelines, scale, channels), seed, output.progress)
+            size = Size(pipelines, scale, channels)
+            trial = Trial(client, out, size, seed, output.progress, cores)
             trial.prepare()
             with warnings.catch_warnings(record=True) as caught:
                 table = trial.compare(batches, strategies, trial.learn(training, strategies, risk))

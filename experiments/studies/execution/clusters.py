@@ -33,10 +33,11 @@ class LocalCluster:
         stack.callback(self.client.close, timeout=CONNECT_S)
         self.workers: dict[str, subprocess.Popen[bytes]] = {}
 
-    def add(self, slowdowns: Mapping[str, float]) -> None:
+    def add(self, slowdowns: Mapping[str, float], threads: int = 1) -> None:
         """Start a worker for each name, and wait until all have joined."""
         for name, slowdown in slowdowns.items():
-            self.workers[name] = self._start({SLOWDOWN: str(slowdown)}, self.address, name)
+            variables = {SLOWDOWN: str(slowdown)}
+            self.workers[name] = self._start(variables, self.address, name, str(threads))
         deadline = time.monotonic() + _START_S
         while missing := slowdowns.keys() - set(names(self.client).values()):
             for name in missing:
@@ -66,13 +67,13 @@ class LocalCluster:
 
 
 @contextmanager
-def local_cluster(slowdowns: Mapping[str, float]) -> Iterator[LocalCluster]:
+def local_cluster(slowdowns: Mapping[str, float], threads: int = 1) -> Iterator[LocalCluster]:
     """Every process has ended by the time that the block is left."""
     import_dask()
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fogcast-"))
         cluster = LocalCluster(Path(folder), stack)
-        cluster.add(slowdowns)
+        cluster.add(slowdowns, threads)
         yield cluster
 
 

@@ -1,4 +1,4 @@
-"""One process of a local cluster, run with `python -m` and the arguments FOLDER [ADDRESS NAME].
+"""One process of a local cluster, run as `python -m` with FOLDER [ADDRESS NAME THREADS].
 
 Without an address it is the scheduler, and prints its own. It ends when its standard input
 closes, so it cannot outlive the process that started it, however that one ends.
@@ -21,7 +21,9 @@ _SETTINGS = {
 }
 
 
-async def _serve(folder: str, address: str | None = None, name: str | None = None) -> None:
+async def _serve(
+    folder: str, address: str | None = None, name: str | None = None, threads: str = "1"
+) -> None:
     # Given no host, Dask finds its own by the route to a public address, and listens on that.
     place = {
         "host": _LOOPBACK,
@@ -36,7 +38,7 @@ async def _serve(folder: str, address: str | None = None, name: str | None = Non
         server = await Scheduler(**place)
         print(server.address, flush=True)
     else:
-        server = await Worker(address, name=name, nthreads=1, memory_limit=0, **place)
+        server = await Worker(address, name=name, nthreads=int(threads), memory_limit=0, **place)
     await server.finished()
 
 

@@ -1,11 +1,12 @@
 """Learn on a cluster, then run new batches under each strategy and under Dask's scheduling."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -18,6 +19,7 @@ from offload.execution.errors import ExecutionError
 from offload.execution.run import Execution, execute
 from offload.formats.tables import write_table
 from offload.records import HAZARDS
+from offload.runtime.capacity import CORES
 from offload.strategies import Random, TimeBalanced
 from sim.comparison import catalogue
 from sim.comparison.training import fit_forecaster, stream
@@ -39,6 +41,11 @@ class Trial:
     size: workload.Size
     seed: int
     progress: Progress
+    cores: int = 1  # how many tasks each worker runs at once
+
+    @property
+    def _capacities(self) -> dict[str, int] | None:
+        return {CORES: self.cores} if self.cores > 1 else None
 
     def prepare(self) -> None:
         """Check that each worker can run the pipelines, and only then set earlier files aside."""
@@ -51,6 +58,8 @@ class Trial:
                 for address in workers
             ]
             native.gather(self.client, futures, "loading fogcast on every worker")
+            if self._capacities:
+                self._warm_up_processes(workers.values())
         for name in ("records.csv", "comparison.csv", "differences.csv", "model.fogcast"):
             if (path := self.out / name).exists():
                 warnings.warn(f"the earlier {path} is kept as {set_aside(path)}", stacklevel=2)
@@ -101,6 +110,13 @@ class Trial:
                 advance(1)
         return table
 
+    def _warm_up_processes(self, nodes: Iterable[str]) -> None:
+        """The imports take so long that these tasks overlap, and so each gets its own process."""
+        plan = offload.Plan({node: [(node, k) for k in range(self.cores)] for node in nodes})
+        graph = nx.DiGraph()
+        graph.add_nodes_from(plan.assignment, function=workload.warm_up)
+        execute(graph, self.client, plan, capacities=self._capacities)
+
     def _run(
         self, batch: workload.Batch, arm: str, supplies: catalogue.Supplies, number: int
     ) -> dict[str, Any]:
@@ -131,6 +147,7 @@ class Trial:
             batch.graph,
             self.client,
             strategy,
+            capacities=self._capacities,
             data=batch.data,
             replicas={name: [n for n in held if n in up] for name, held in batch.replicas.items()},
             keep=batch.last_steps,

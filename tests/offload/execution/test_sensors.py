@@ -29,9 +29,14 @@ def test_only_the_processors_temperature_counts(monkeypatch):
 def test_a_tasks_temperature_is_that_of_its_own_samples(monkeypatch):
     fit_sensors(monkeypatch, cpu_thermal=[99.0])
     node = sensors.Sensors()
-    for value, step in ((50.0, node.begin), (70.0, node.sample), (60.0, node.end)):
-        fit_sensors(monkeypatch, cpu_thermal=[value])
-        usage = step()
+    fit_sensors(monkeypatch, cpu_thermal=[50.0])
+    trace = node.begin()
+    fit_sensors(monkeypatch, cpu_thermal=[90.0])
+    assert node.end(node.begin()).temperature_c == 90  # a neighbour
+    fit_sensors(monkeypatch, cpu_thermal=[70.0])
+    node.sample()
+    fit_sensors(monkeypatch, cpu_thermal=[60.0])
+    usage = node.end(trace)
     previous = dict(zip(PREVIOUS, usage.statistics, strict=True))
     assert (usage.temperature_c, usage.peak_temperature_c) == (60, 70)
     assert previous["previous_temperature_min"] == 50
@@ -41,8 +46,7 @@ def test_a_tasks_temperature_is_that_of_its_own_samples(monkeypatch):
 def test_no_temperature_is_invented(monkeypatch):
     fit_sensors(monkeypatch)
     node = sensors.Sensors()
-    node.begin()
-    usage = node.end()
+    usage = node.end(node.begin())
     assert isnan(usage.temperature_c)
     assert isnan(usage.peak_temperature_c)
     for name, value in zip(PREVIOUS, usage.statistics, strict=True):

@@ -77,11 +77,15 @@ def test_the_whole_job_on_the_loopback_address_only(tmp_path, fogcast):
     assert not any(map(psutil.pid_exists, used["pid"].unique().tolist()))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_no_process_outlives_the_command(stop, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("stop", "cores"), [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGKILL, 1)]
+)
+def test_no_process_outlives_the_command(stop, cores, tmp_path, monkeypatch):
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setenv("TMPDIR", str(scratch))
-    process = start("--slowdown", "1", "--training", "1000", "--out", tmp_path)
+    process = start(
+        "--slowdown", "1", "--cores", str(cores), "--training", "1000", "--out", tmp_path
+    )
     path = tmp_path / "records.csv"
     try:
         while not path.exists() or path.read_text().count("\n") < 3:
@@ -99,11 +103,12 @@ def test_no_process_outlives_the_command(stop, tmp_path, monkeypatch):
         except psutil.NoSuchProcess:
             return False
 
-    deadline = time.monotonic() + (30 if stop == signal.SIGKILL else 0)
+    deadline = time.monotonic() + (0 if stop == signal.SIGTERM else 30)
     while any(map(alive, children)):
         assert time.monotonic() < deadline
         time.sleep(0.05)
-    assert len(children) == 2
+    assert len(children) == 2 + cores * (cores > 1)
+    assert ("co_runners" in pd.read_csv(path)) == (cores > 1)
     assert process.returncode == (-stop if stop == signal.SIGKILL else 130)
     assert any(scratch.glob("fogcast-*")) == (stop == signal.SIGKILL)
     assert "Traceback" not in said
