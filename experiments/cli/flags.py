@@ -4,7 +4,7 @@ import ast
 import re
 
 # Arguments whose flag has the same name, or another one.
-_SAME = "decimal|draws|ignore|kind|load|nodes|rename|speeds|success|temperature|time"
+_SAME = "cluster|decimal|draws|ignore|kind|load|nodes|rename|speeds|success|temperature|time"
 _RENAMED = {
     "forecaster": "model",
     "categories": "category",
@@ -14,11 +14,13 @@ _RENAMED = {
 # A list of nodes is a log's, and gives one --node for each. A text of nodes is a plan's --nodes.
 _REPEATED = _RENAMED | {"nodes": "node"}
 _ARGUMENT = re.compile(rf"`({_SAME}|{'|'.join(_RENAMED)})(?:=([^`]+))?`")
+_CAPACITIES = {"`capacities['cores']`": "--cores", "`capacities['memory_bytes']`": "--memory"}
 
 
 def with_flags(message: object) -> str:
     """`rename={"host": "node"}` in backticks becomes --rename host=node."""
-    return _ARGUMENT.sub(_flag, str(message))
+    text = _ARGUMENT.sub(_flag, str(message))
+    return re.sub("`[^`]*`", lambda found: _CAPACITIES.get(found[0], found[0]), text)
 
 
 def _flag(found: re.Match[str]) -> str:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _EFFORT, _LEAST_EFFORT = 400_000, 2_000
 _USUAL_TASKS = 100
-_READING = ("draws", "speeds", "links", "decimal")
+_READING = ("draws", "speeds", "links", "decimal", "capacities", "demands", "cluster")
 
 
 def plan(

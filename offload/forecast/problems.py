@@ -6,7 +6,8 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -14,17 +15,20 @@ import pandas as pd
 
 from offload.errors import InputError
 from offload.forecast.arrays import Flags, Floats
+from offload.forecast.demands import fill_memory
 from offload.forecast.features.schema import require
 from offload.formats import limits
-from offload.formats.cluster import parse_nodes
+from offload.formats.amounts import means_cores
 from offload.formats.logs.opening import File
 from offload.formats.logs.reading import as_paths
-from offload.formats.problems import recorded_problem
+from offload.formats.problems import COMPLETE, recorded_problem
+from offload.formats.sharing import Sharing
 from offload.formats.tasks import Tasks, frame_tasks, read_tasks
 from offload.formats.workflows import detect_format, read_workflow
 from offload.problems.arrays import check_count, check_probability
 from offload.problems.links import Links
 from offload.problems.problem import Problem
+from offload.problems.resources import Amounts, Resources
 from offload.problems.scenarios import Hazard
 
 if TYPE_CHECKING:
@@ -52,19 +56,20 @@ def tasks_for(
         require(source, "kind", "tasks")
         return frame_tasks(source, forecaster.predictors)
     needed = {name: str if s == "category" else float for name, s in forecaster.predictors.items()}
-    match detect_format(source):
-        case "table":
-            # The log's decimal mark says nothing about another file's.
-            return read_tasks(source, needed, replace(forecaster.log_options, decimal=decimal))
-        case "jobshop":
-            raise InputError(f"{source}: a job shop states its own runtimes, so it needs no model")
+    if (form := detect_format(source)) == "table":
+        # The log's decimal mark says nothing about another file's.
+        return read_tasks(source, needed, replace(forecaster.log_options, decimal=decimal))
+    if form in COMPLETE:
+        read, what = COMPLETE[form]
+        read(source)  # Dropping the model would not help a file that is refused anyway.
+        raise InputError(f"{source}: {what} states its own runtimes, so it needs no model")
     workflow = read_workflow(source)
     if lacking := [name for name in needed if name != "input_bytes"]:
         raise InputError(
             f"{source}: the model needs {lacking[0]!r}, which a workflow file does not give; "
             f"fit it again with `ignore=[{lacking[0]!r}]`"
         )
-    return Tasks(workflow.tasks[["task", "kind", *needed]], workflow.graph)
+    return Tasks(workflow.tasks[["task", "kind", *needed]], workflow.graph, workflow.stated)
 
 
 def read_problem(
@@ -78,12 +83,16 @@ def read_problem(
     speeds: Sequence[float] | None = None,
     links: Links | None = None,
     decimal: str | None = None,
+    capacities: Mapping[str, Any] | None = None,
+    demands: Amounts | None = None,
+    cluster: File | None = None,
 ) -> Problem:
     """The problem that `plan` solves.
 
     Args:
         tasks: A frame with `kind` and the predictors, and perhaps `task` and `after`; or the path
-            of a tasks table, a workflow or a job shop; or the paths of several runs of a workflow.
+            of a tasks table, a workflow, a job shop or a PSPLIB project; or the paths of several
+            runs of a workflow.
         forecaster: Without one, the files must state their runtimes, and each is a scenario.
         nodes: Their number, their names, or text such as "small=3,large"; by default the log's.
         risk: Enough scenarios are drawn to certify it.
@@ -91,13 +100,18 @@ def read_problem(
         speeds: Without a forecaster, what each node divides the runtimes by.
         links: For a workflow's files; by default 1,000 Mbit/s.
         decimal: The decimal mark of a table, where it is in doubt.
+        capacities: As for `Problem`, or as text: {"cores": "small=4,large=16", "memory_bytes":
+            "8GB"}. With these or a `cluster`, a node runs as many tasks at once as fit.
+        demands: As for `Problem`. They replace those that the tasks state. Where neither gives
+            one, a task takes one core, and an upper quantile of its forecast memory.
+        cluster: A table of the nodes' capacities, or a WfFormat run that lists its machines.
     """
-    links = links or Links(_USUAL_MBIT)
+    links, sharing = links or Links(_USUAL_MBIT), Sharing(capacities, demands, cluster, decimal)
     if forecaster is None:
         if draws is not None or isinstance(tasks, pd.DataFrame):
             what = "a frame of tasks" if draws is None else "`draws`"
             raise InputError(f"{what} is of use only with `forecaster`; add that, or drop it")
-        return recorded_problem(as_paths(tasks), nodes, speeds, links, decimal)
+        return recorded_problem(as_paths(tasks), nodes, speeds, links, sharing)
     source, *others = [tasks] if isinstance(tasks, pd.DataFrame) else as_paths(tasks)
     if others:
         raise InputError(
@@ -105,9 +119,17 @@ def read_problem(
         )
     if speeds is not None:
         raise InputError("the model knows the nodes' speeds; drop `speeds`, or use a node table")
-    read, named = tasks_for(forecaster, source, decimal), parse_nodes(nodes, forecaster.nodes)
+    read = tasks_for(forecaster, source, decimal)
+    reserve = partial(fill_memory, forecaster, read.frame, risk)
+    named, resources = sharing.resources(
+        list(read.graph), read.stated, nodes, forecaster.nodes, reserve=reserve
+    )
+    if not any(map(means_cores, forecaster.predictors)):
+        sharing.point_out(read.stated)
     draws = default_draws(len(read.frame) * len(named), risk) if draws is None else draws
-    return forecast_problem(forecaster, read.graph, read.frame, named, draws, seed, links)
+    return forecast_problem(
+        forecaster, read.graph, read.frame, named, draws, seed, links, resources
+    )
 
 
 def forecast_problem(
@@ -118,6 +140,7 @@ def forecast_problem(
     draws: int,
     seed: int,
     links: Links | None = None,
+    resources: Resources | None = None,
     *,
     allowed: Flags | None = None,
     state: pd.DataFrame | None = None,
@@ -128,14 +151,13 @@ def forecast_problem(
     places = [originals.index(original) for original in nodes.values()]
     drawn = forecaster.scenarios(tasks, originals, draws=draws, seed=seed, state=state)
 
+    if drawn.contention is not None:
+        limits.check_problem(draws, len(tasks), len(nodes), arrays=2)
+
     def copied(array: object) -> Floats:
         return np.asarray(array)[..., places]
 
-    hazards = {
-        name: Hazard(copied(h.margins), None if h.slopes is None else copied(h.slopes))
-        for name, h in (drawn.hazards or {}).items()
-        if isinstance(h, Hazard)
-    }
+    hazards = {n: h.map(copied) for n, h in (drawn.hazards or {}).items() if isinstance(h, Hazard)}
     return Problem(
         graph,
         nodes,
@@ -144,4 +166,7 @@ def forecast_problem(
         slopes=None if drawn.slopes is None else copied(drawn.slopes),
         input_s=None if allowed is None else np.where(allowed, 0.0, np.inf),
         links=links,
+        capacities=resources.capacities if resources else None,
+        demands=resources.demands if resources else None,
+        contention=None if drawn.contention is None else copied(drawn.contention),
     )

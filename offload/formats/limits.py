@@ -24,7 +24,12 @@ def check(source: str | os.PathLike[str], count: int, limit: int, what: str) -> 
         raise InputError(f"{source}: {count:,} {what} is past the limit of {limit:,}")
 
 
-def check_problem(draws: int, tasks: int, nodes: int) -> None:
+def check_problem(
+    draws: int, tasks: int, nodes: int, *, arrays: int = 1, resources: int = 0
+) -> None:
+    """`arrays` counts those that are as large as the durations."""
     what = f"{draws:,} scenarios × {tasks:,} tasks × {nodes:,} nodes"
     check(what, tasks * nodes, PAIRS, "pairs of a task and a node")
-    check(what, draws * tasks * nodes, DURATIONS, "durations")
+    check(what, resources * tasks * nodes, PAIRS, "demands")
+    held = "durations" if arrays == 1 else "durations and slowdowns"
+    check(what, arrays * draws * tasks * nodes, DURATIONS, held)

@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -15,14 +16,16 @@ import pandas as pd
 from bsmrmr.inputs.labels import label_text
 from offload.errors import InputError
 from offload.formats import limits
+from offload.formats.amounts import resource_column, resource_headers
 from offload.formats.edges import read_edges
 from offload.formats.logs import LogOptions
 from offload.formats.logs.headers import candidates, with_units
+from offload.formats.resources import CORES
 from offload.formats.roles import plain_name
 from offload.formats.tables import Table, numeric_column, read_table, text_column
 from offload.formats.tables.columns import category_column, predictor_column
 from offload.formats.tables.layout import key
-from offload.formats.workflows.workflow import Workflow, task_graph
+from offload.formats.workflows.workflow import Stated, Workflow, task_graph
 
 _NEEDED = "The model learned from it: add it, or fit again with `ignore=[{!r}]`."
 
@@ -33,6 +36,7 @@ class Tasks:
 
     frame: pd.DataFrame
     graph: nx.DiGraph
+    stated: Stated
 
 
 def read_tasks(
@@ -69,8 +73,8 @@ def read_tasks(
         values[name] = numeric_column(table, header, unit=unit, measure=measure)
         if name.endswith("_bytes") and (values[name] < 0).any():
             raise table.error(int(np.argmax(values[name] < 0)), header, "a size cannot be negative")
-    graph = task_graph(table.source, values["task"], read_edges(table, values["task"], used))
-    return Tasks(pd.DataFrame(values), graph)
+    stated = partial(resource_column, table, options=options)
+    return Tasks(pd.DataFrame(values), _graph(table, values["task"], used), stated)
 
 
 def frame_tasks(frame: pd.DataFrame, predictors: Collection[str] = ()) -> Tasks:
@@ -82,9 +86,18 @@ def frame_tasks(frame: pd.DataFrame, predictors: Collection[str] = ()) -> Tasks:
     if pd.isna(pd.Series(ids, dtype=object)).any():
         raise InputError("the tasks: a cell of the column 'task' is empty; fill it")
     names = [label_text(task) for task in ids]
-    table = Table("the tasks", frame.rename(columns=str).map(_cell_text).astype(object))
-    graph = task_graph(table.source, names, read_edges(table, names, ("task", "kind", *predictors)))
-    return Tasks(frame, nx.relabel_nodes(graph, dict(zip(names, ids, strict=True))))
+    cells = frame.rename(columns=str).map(_cell_text).astype(object)
+    table = Table("the tasks", cells, decimal=".")
+    graph = _graph(table, names, ("task", "kind", *predictors))
+    graph = nx.relabel_nodes(graph, dict(zip(names, ids, strict=True)))
+    return Tasks(frame, graph, partial(resource_column, table))
+
+
+def _graph(table: Table, tasks: list[str], used: Collection[str]) -> nx.DiGraph:
+    """Numbers of cores look like the ids of numbered tasks, but state no edges."""
+    return task_graph(
+        table.source, tasks, read_edges(table, tasks, (*used, *resource_headers(table, CORES)))
+    )
 
 
 def _cell_text(cell: Any) -> str:
@@ -111,20 +124,15 @@ def read_timed_tasks(path: str | os.PathLike[str], decimal: str | None = None) -
     seconds = numeric_column(table, header, unit=unit, measure="time")
     if not (valid := seconds >= 0).all():
         raise table.error(int(np.argmin(valid)), header, "write a runtime of 0 or more")
-    graph = task_graph(
-        table.source, tasks, read_edges(table, tasks, (table.require("task"), header))
-    )
-    return Workflow(table.source, graph, pd.DataFrame({"task": tasks, "seconds": seconds}))
+    graph = _graph(table, tasks, (table.require("task"), header))
+    frame = pd.DataFrame({"task": tasks, "seconds": seconds})
+    return Workflow(table.source, graph, frame, partial(resource_column, table))
 
 
 def read_node_table(path: str | os.PathLike[str], decimal: str | None = None) -> pd.DataFrame:
     """Read a `node` column and columns of positive numbers, into a frame indexed by node."""
-    table = read_table(path, expect=("node",), decimal=decimal)
-    limits.check(path, len(table), limits.NODES, "nodes")
-    header = table.require("node")
-    nodes = _names(table, header)
-    _check_distinct(table, header)
-    scores = {}
+    table, nodes = read_nodes(path, decimal)
+    header, scores = table.require("node"), {}
     for other in table.columns:
         if other != header and (values := predictor_column(table, other)).dtype == float:
             if (values <= 0).any():
@@ -133,6 +141,16 @@ def read_node_table(path: str | os.PathLike[str], decimal: str | None = None) ->
     if not scores or not nodes:
         raise InputError(f"{table.source}: a node table needs rows, and a column of numbers")
     return pd.DataFrame(scores, index=pd.Index(nodes, name="node"))
+
+
+def read_nodes(path: str | os.PathLike[str], decimal: str | None) -> tuple[Table, list[str]]:
+    """A table with a row for each node, and the names in its column `node`."""
+    table = read_table(path, expect=("node",), decimal=decimal)
+    limits.check(path, len(table), limits.NODES, "nodes")
+    header = table.require("node")
+    nodes = _names(table, header)
+    _check_distinct(table, header)
+    return table, nodes
 
 
 def _header(table: Table, name: str, options: LogOptions, advice: str = "", taken: str = "") -> str:

@@ -14,7 +14,7 @@ def command(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="A tasks table, a job shop, or one or more runs of a WfFormat or DAX workflow.",
+            help="A tasks table, a job shop, a PSPLIB project, or one or more runs of a workflow.",
         ),
     ],
     model: options.TrainedModel = None,
@@ -25,6 +25,20 @@ def command(
     speeds: Annotated[
         str | None,
         typer.Option(metavar="1,0.5", help="Without a model: what each node divides runtimes by."),
+    ] = None,
+    cores: Annotated[
+        str | None,
+        typer.Option(metavar="4|A=4,B=16", help="Run as many tasks at once as fit in these."),
+    ] = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(metavar="8GB|A=1GB,B=64GB", help="What the tasks on a node must fit in."),
+    ] = None,
+    cluster: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Nodes' cores and memory, from a table or a WfFormat run."
+        ),
     ] = None,
     bandwidth_mbit: Annotated[
         float, typer.Option(help="Between nodes, for a workflow's files; inf makes them free.")
@@ -64,14 +78,15 @@ def command(
     \b
     Example:
       fogcast plan tasks.csv --model model.fogcast --risk 0.05 --gantt plan.html
-      fogcast plan workflow.json --nodes 4
+      fogcast plan workflow.json --nodes 4 --cores 8 --memory 16GB
     """
     import offload
-    from experiments.report.planning import wording
+    from experiments.report.planning import holdings, wording
     from offload.formats.tables import write_table
 
-    destinations.claim("--out", out, "plan", [*files, model, node_table], force)
-    destinations.claim("--gantt", gantt, "page of ours", [*files, model, node_table, out], force)
+    inputs = [*files, model, node_table, cluster]
+    destinations.claim("--out", out, "plan", inputs, force)
+    destinations.claim("--gantt", gantt, "page of ours", [*inputs, out], force)
     if node_table and not model:
         raise InputError("--node-table is of use only with --model; add that, or drop it")
     if not bandwidth_mbit > 0:
@@ -79,6 +94,7 @@ def command(
     forecaster = offload.Forecaster.load(model) if model else None
     if forecaster and node_table:
         forecaster.use_node_table(node_table, decimal)
+    capacities = {"cores": cores, "memory_bytes": memory}
     problem = offload.read_problem(
         files,
         forecaster,
@@ -89,6 +105,8 @@ def command(
         speeds=arguments.numbers("--speeds", speeds),
         links=offload.Links(bandwidth_mbit),
         decimal=decimal,
+        capacities={name: text for name, text in capacities.items() if text is not None},
+        cluster=cluster,
     )
     result = offload.plan(
         problem,
@@ -112,7 +130,8 @@ def command(
         output.warn(wording.too_few_runs(len(files)))
     if as_json:
         sizes = {"tasks": len(problem.tasks), "edges": problem.graph.number_of_edges()}
-        output.print_json({**result.to_dict(), **sizes, "scenarios": len(problem.durations)})
+        sizes["scenarios"] = len(problem.durations)
+        output.print_json({**result.to_dict(), **sizes, **holdings.to_dict(problem, result.plan)})
         return
     print(wording.plan(problem, result))
     for label, path in (("Plan", out), ("Gantt chart", gantt)):

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from offload.formats.resources import CORES, MEMORY, size_text
 from offload.formats.roles import plain_name
 
 if TYPE_CHECKING:
     from offload import Problem, Result
     from offload.forecast.holdout import Backtest
     from offload.planning.certificate import Evidence
+
+SHARING = "A node starts its tasks in this order, each once it is ready and fits beside the others."
 
 _WIDTH = 100
 _MOST_TASKS, _WORST = 200, 3
@@ -144,13 +147,36 @@ def standing(problem: Problem, result: Result) -> str:
     )
 
 
+def amount(name: str, value: float) -> str:
+    """Of a resource, without its name."""
+    if value == math.inf:
+        return "no limit"
+    return size_text(value) if name.endswith("_bytes") else number(value)
+
+
+def resource(name: str) -> str:
+    return "memory" if name == MEMORY else shown(name)
+
+
+def node_with_capacities(problem: Problem, node: Hashable) -> str:
+    """Such as `small (4 cores, 8 GB)`."""
+    parts = []
+    for name, capacities in problem.capacities.items():
+        if (value := float(capacities[problem.node_index[node]])) < math.inf:
+            text = amount(name, value)
+            usual = {CORES: f"{text} core{'s' * (value != 1)}", MEMORY: text}
+            parts.append(usual.get(name, f"{text} of {shown(name)}"))
+    return f"{shown(node)} ({', '.join(parts)})" if parts else shown(node)
+
+
 def plan(problem: Problem, result: Result) -> str:
-    lines = []
+    lines = [SHARING] if problem.capacities else []
     for node in problem.nodes:
         tasks = result.plan.sequences.get(node, [])
         names = [shown(task) for task in tasks[:_MOST_TASKS]] or ["idle"]
         more = f" and {len(tasks) - _MOST_TASKS:,} more" * (len(tasks) > _MOST_TASKS)
-        lines.append(_wrapped(f"{shown(node)}: {', '.join(names)}{more}", "    "))
+        title = node_with_capacities(problem, node)
+        lines.append(_wrapped(f"{title}: {', '.join(names)}{more}", "    "))
     return "\n".join([*lines, "", _wrapped(standing(problem, result)), _wrapped(promise(result))])
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -12,10 +12,14 @@ from defusedxml.ElementTree import iterparse
 
 from offload.errors import InputError
 from offload.formats import limits
+from offload.formats.resources import CORES, MEMORY
+from offload.formats.tables.cells import quantity
 from offload.formats.workflows.workflow import Step, Workflow, amount
 
 # A sub-workflow is one task to the workflow that holds it.
 _TASKS = ("job", "dag", "dax")
+# The keys of the profiles in which Pegasus and HTCondor take a job's demands.
+_CORES, _MEMORY = ("cores", "request_cpus"), ("memory", "request_memory")
 
 
 def parse_dax(text: str, source: str) -> Workflow:
@@ -53,12 +57,14 @@ def parse_dax(text: str, source: str) -> Workflow:
 def _step(job: Element, catalogue: Mapping[tuple[str, str | None], Element], source: str) -> Step:
     """What a job does not state may stand with its executable or its files."""
     task = _attribute(job, "id", source)
-    runtime = _setting("runtime", job, catalogue.get(("executable", job.get("name"))))
+    places = job, catalogue.get(("executable", job.get("name")))
+    runtime = _setting(["runtime"], *places)
+    demands = {CORES: _setting(_CORES, *places), MEMORY: _bytes(_setting(_MEMORY, *places))}
     seconds = None if runtime is None else amount(runtime, source, f"the runtime of job {task!r}")
-    step = Step(task, job.get("name") or job.get("file") or task, seconds)
+    step = Step(task, job.get("name") or job.get("file") or task, seconds, demands=demands)
     for uses in _children(job, "uses"):
         name = uses.get("file") or _attribute(uses, "name", source)
-        stated = _setting("size", uses, catalogue.get(("file", name)))
+        stated = _setting(["size"], uses, catalogue.get(("file", name)))
         size = amount(stated or 0, source, f"the size of {name!r} in job {task!r}")
         link = uses.get("link", "").lower()
         if link in ("input", "inout"):
@@ -68,13 +74,24 @@ def _step(job: Element, catalogue: Mapping[tuple[str, str | None], Element], sou
     return step
 
 
-def _setting(key: str, *elements: Element | None) -> str | None:
-    """From the first element that has it, as an attribute, a profile or metadata."""
+def _bytes(memory: str | None) -> object:
+    """A bare number counts MB, and each unit is 1,024 of the one before, as in HTCondor."""
+    match quantity((memory or "").strip(), ".", "size", binary=True):
+        case (number, None):
+            return number * 2**20
+        case (number, "size"):
+            return number
+    return memory
+
+
+def _setting(keys: Sequence[str], *elements: Element | None) -> str | None:
+    """From the first element that has one of `keys`, as an attribute, a profile or metadata."""
     for element in (element for element in elements if element is not None):
         notes = _children(element, "profile") + _children(element, "metadata")
-        texts = (note.text for note in notes if note.get("key") == key)
-        if (value := element.get(key, next(texts, None))) is not None:
-            return value
+        for key in keys:
+            texts = (note.text for note in notes if note.get("key") == key)
+            if (value := element.get(key, next(texts, None))) is not None:
+                return value
     return None
 
 

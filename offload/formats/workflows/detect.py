@@ -13,7 +13,13 @@ from offload.formats.workflows.dot import START, parse_dot
 from offload.formats.workflows.wfformat import parse_wfformat
 from offload.formats.workflows.workflow import Workflow
 
-Format = Literal["wfformat", "dax", "dot", "jobshop", "table"]
+Format = Literal["wfformat", "dax", "dot", "jobshop", "psplib", "table"]
+
+_PSPLIB = re.compile(
+    r"(^|\r)[ \t]*(file\s+with\s+basedata\s*:|jobs\s*\(incl\.\s*supersource"
+    r"|precedence\s+relations:)",
+    re.MULTILINE | re.IGNORECASE,
+)
 
 
 def detect_format(path: str | os.PathLike[str]) -> Format:
@@ -48,6 +54,8 @@ def format_of(text: str) -> Format:
         return "wfformat"
     if re.match(r"\s*<", text):
         return "dax"
+    if _PSPLIB.search(text, 0, 4096):
+        return "psplib"
     if START.search(text, 0, 4096):
         return "dot"
     if re.match(r"(\s*+#.*+)*+\s*[0-9]+[ \t]+[0-9]+([ \t]+[0-9.,]+)?[ \t]*([#\r\n]|$)", text):

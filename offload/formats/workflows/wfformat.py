@@ -8,9 +8,11 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from offload.errors import InputError
 from offload.formats import limits
+from offload.formats.resources import CORES, MEMORY
 from offload.formats.workflows.workflow import Step, Workflow, amount
 
 _VERSIONS = ("1.0", "1.1", "1.2", "1.3", "1.4", "1.5")
@@ -21,6 +23,28 @@ Object = dict[str, Any]
 
 def parse_wfformat(text: str, source: str) -> Workflow:
     """The layout is recognised by its keys, as files often claim a neighbouring version."""
+    workflow = _workflow(text, source)
+    if "specification" in workflow:
+        return _split_layout(workflow, source)
+    return _flat_layout(workflow, source)
+
+
+def parse_machines(text: str, source: str) -> pd.DataFrame:
+    """The cores and the memory of the machines that a run lists, indexed by their names."""
+    workflow = _workflow(text, source)
+    run = workflow["execution"] if isinstance(workflow.get("execution"), dict) else workflow
+    machines = {}
+    for machine in _objects(run, "machines", source):
+        name = _identifier(machine, "nodeName", source)
+        cpu = machine["cpu"] if isinstance(machine.get("cpu"), dict) else {}
+        cores = _figure(cpu, source, f"the cores of machine {name!r}", "coreCount", "count")
+        machines[name] = cores or None, _memory(machine, source, f"machine {name!r}")
+    limits.check(source, len(machines), limits.NODES, "machines")
+    frame = pd.DataFrame(list(machines.values()), list(machines), [CORES, MEMORY], dtype=float)
+    return frame.dropna(axis=1, how="all")
+
+
+def _workflow(text: str, source: str) -> Object:
     document = _load(text, source)
     if isinstance(document, dict) and {"nodes", "links"} <= document.keys():
         raise InputError(f"{source}: Snakemake's D3 graph lacks some edges; give its DOT graph")
@@ -29,10 +53,7 @@ def parse_wfformat(text: str, source: str) -> Workflow:
     version = str(document.get("schemaVersion", _VERSIONS[-1]))
     if version not in _VERSIONS:
         warnings.warn(f"{source}: WfFormat {version} is read as if it were 1.5", stacklevel=2)
-    workflow = document["workflow"]
-    if "specification" in workflow:
-        return _split_layout(workflow, source)
-    return _flat_layout(workflow, source)
+    return dict(document["workflow"])
 
 
 def _load(text: str, source: str) -> Any:
@@ -114,16 +135,24 @@ def _kinds(entries: list[Object], runs: list[Object]) -> list[str]:
 
 
 def _step(task: str, kind: str, run: Object, source: str) -> Step:
-    def figure(what: str, *keys: str) -> float | None:
-        value = next((run[key] for key in keys if run.get(key) is not None), None)
-        return None if value is None else amount(value, source, f"the {what} of task {task!r}")
-
-    # Before 1.4 the memory is in KB.
-    memory = figure("memory", "memoryInBytes") or 1000 * (figure("memory", "memory") or 0) or None
+    memory = _memory(run, source, f"task {task!r}")
     machine = run.get("machine") or run.get("machines")
     machine = "+".join(map(str, machine)) if isinstance(machine, list) else machine and str(machine)
-    seconds = figure("runtime", "runtimeInSeconds", "runtime")
-    return Step(task, kind, seconds, machine=machine or None, memory_bytes=memory)
+    seconds = _figure(run, source, f"the runtime of task {task!r}", "runtimeInSeconds", "runtime")
+    demands = {CORES: run.get("coreCount") or run.get("cores"), MEMORY: memory}
+    return Step(task, kind, seconds, machine=machine or None, memory_bytes=memory, demands=demands)
+
+
+def _memory(entry: Object, source: str, whose: str) -> float | None:
+    """Before 1.4 it is in kB, of 1,000 bytes in WfCommons' own migration. 0 was not measured."""
+    what = f"the memory of {whose}"
+    in_bytes = _figure(entry, source, what, "memoryInBytes")
+    return in_bytes or 1000 * (_figure(entry, source, what, "memory") or 0) or None
+
+
+def _figure(entry: Object, source: str, what: str, *keys: str) -> float | None:
+    value = next((entry[key] for key in keys if entry.get(key) is not None), None)
+    return None if value is None else amount(value, source, what)
 
 
 def _size(file: Object, name: str, source: str) -> float:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -15,6 +16,11 @@ from numpy.typing import NDArray
 
 from offload.errors import InputError
 from offload.formats import limits
+from offload.problems.arrays import Floats
+
+# Gives what each task states of the named resource, with NaN for nothing; None if no task can.
+# It reads only when asked, so that a plan without capacities never stumbles over a demand.
+Stated = Callable[[str], Floats | None]
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,8 @@ class Step:
     outputs: dict[str, float] = field(default_factory=dict)
     sized: bool = True  # whether the format tells of files at all
     machine: str | None = None
-    memory_bytes: float | None = None
+    memory_bytes: float | None = None  # as measured
+    demands: dict[str, object] = field(default_factory=dict)  # unchecked
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,7 @@ class Workflow:
     source: str
     graph: nx.DiGraph
     tasks: pd.DataFrame
+    stated: Stated
 
     @classmethod
     def build(
@@ -68,7 +76,9 @@ class Workflow:
         for name in ("machine", "memory_bytes"):
             if any(values := [getattr(step, name) for step in steps]):
                 tasks[name] = values
-        return cls(source, graph, tasks)
+        return cls(
+            source, graph, tasks, partial(_stated, source, {s.task: s.demands for s in steps})
+        )
 
     def runtimes(self, like: Workflow) -> NDArray[np.float64]:
         """This run's seconds, in the task order of `like`, another run of the same workflow."""
@@ -88,6 +98,14 @@ class Workflow:
                 "add one, or forecast the runtimes with `forecaster=MODEL`"
             )
         return np.asarray(seconds, dtype=float)
+
+
+def _stated(source: str, demands: dict[str, dict[str, object]], name: str) -> Floats | None:
+    values = [
+        amount(own[name], source, f"the {name} of task {task!r}") if own.get(name) else np.nan
+        for task, own in demands.items()
+    ]
+    return None if np.isnan(values).all() else np.array(values)
 
 
 def _add_file_edges(graph: nx.DiGraph, steps: Sequence[Step], source: str) -> None:

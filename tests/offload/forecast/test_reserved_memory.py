@@ -52,7 +52,7 @@ def test_each_task_takes_its_share_of_the_risk(forecaster, count):
 def test_in_draws_from_the_forecast_no_more_batches_overflow_than_the_risk(forecaster):
     draws, count, rng = 10_000, 30, np.random.default_rng(0)
     tasks = forecaster.records.head(count)[["kind", *forecaster.predictors]]
-    model, query = forecaster._model, forecaster._query(tasks, ["mid"], None)
+    model, query = forecaster._model, forecaster._query(tasks, ["mid"], None)  # noqa: SLF001
     index = np.arange(draws) % model.regression.draws
     logs = model.means(query, [1], index, None)[0]
     for error in level_errors(model, query, 1, None) + task_errors(model, query, 1, index):
