@@ -25,7 +25,7 @@ from offload.forecast.replay import Batch, batch_rows, task_codes
 from offload.formats.logs import LogOptions
 from offload.planning.solve import solve
 from offload.problems.arrays import check_count, check_probability
-from offload.records import RESPONSES
+from offload.records import CO_RUNNERS, RESPONSES
 
 OURS, RULE = "fogcast", "simple rule"
 _WARM_UP, _FEWEST_BATCHES = 20, 4
@@ -81,6 +81,8 @@ def backtest(
         )
     first = min(_WARM_UP, len(batches) // 2)
     others = [name for name in RESPONSES if name not in ("seconds", "throughput")]
+    # Overlaps were judged on the whole log, while its timestamps were still told from starts.
+    others += [CO_RUNNERS] * (CO_RUNNERS not in records)
     forecaster = Forecaster(seed, ignore=others + ["throughput"] * order.has(records, "seconds"))
     forecaster.fit(pd.concat([batch.records for batch in batches[:first]]))
 

@@ -7,10 +7,13 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from offload.errors import InputError, blaming
 from offload.forecast import order, settings, storage, training
@@ -18,11 +21,17 @@ from offload.forecast.arrays import Floats
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.features.responses import Response, numbers
 from offload.forecast.features.schema import Schema, labels, require
+from offload.forecast.features.state import without_own_load
 from offload.forecast.history import FEWEST_ROWS, History, Records, as_log, usable
 from offload.forecast.holdout import Backtest, hold_out
 from offload.forecast.intervals import STATISTICS, summarise
 from offload.forecast.model import Model, Query, Shift
-from offload.forecast.notices import ForecastWarning, point_out, point_out_convergence
+from offload.forecast.notices import (
+    ForecastWarning,
+    point_out,
+    point_out_co_runners,
+    point_out_convergence,
+)
 from offload.forecast.problems import tasks_for
 from offload.forecast.quantiles import upper_quantiles
 from offload.forecast.regression import Progress
@@ -34,12 +43,14 @@ from offload.formats.logs import LogOptions
 from offload.formats.logs.opening import File
 from offload.formats.logs.reading import as_paths
 from offload.formats.logs.rows import is_censored
+from offload.formats.tables import numeric_column, read_table
 from offload.formats.tasks import read_node_table
+from offload.formats.workflows import detect_format
 from offload.planning.certificate import Evidence
 from offload.planning.result import Result
 from offload.problems.arrays import check_count, check_probability
 from offload.problems.scenarios import Scenarios
-from offload.records import RESPONSES
+from offload.records import CO_RUNNERS, RESPONSES
 
 _FEWEST_DRAWS, _FEWEST_MAX_ROWS = 20, 10
 # The replay that seeds the track record is a rough one: short chains, and plans by a heuristic.
@@ -73,6 +84,7 @@ class Forecaster:
         self._draws = check_count("draws", draws, _FEWEST_DRAWS)
         self._max_rows = check_count("max_rows", max_rows, _FEWEST_MAX_ROWS)
         self._added, self._ignore = tuple(responses), tuple(ignore)
+        self._kept: tuple[str, ...] = ()  # predictors of an older file, whose name is now taken
         self._state: Model | None = None
         self._log: list[History] = []  # the records of the fit, and then those of each update
         self._since_fit: Counter[str] = Counter()  # by kind, the records since the last fit
@@ -119,10 +131,12 @@ class Forecaster:
                 Response.learn(name, values, gives_durations=False)  # refuses impossible values
         later = [self._log[-1].next(new)] if len(new) else []
         since_fit = self._since_fit + Counter(new["kind"])
+        if refit is None and self._sharing_has_doubled(later):
+            refit = True
         if refit is None and self._refit_is_due(since_fit):
             # The levels and the noise of a log in batches need no regression.
             kept = History.joined(self._log + later).records
-            schema = Schema.learn(kept, self._added, self._ignore)
+            schema = Schema.learn(kept, self._added, self._ignore, self._kept)
             refit = bool(schema.predictors) or len(schema.responses) > len(model.levels)
             refit, since_fit = refit or not model.moves, Counter()
         if refit:
@@ -213,6 +227,12 @@ class Forecaster:
         return {p.name: p.scale for p in self._model.schema.predictors if p.of_node}
 
     @property
+    def co_runners(self) -> dict[str, float]:
+        """The most co-runners that a task had on each node; empty if none had any."""
+        sharing, nodes = self._model.design.sharing, self._model.schema.nodes
+        return dict(zip(nodes, sharing.most[:-1].tolist(), strict=True)) if sharing else {}
+
+    @property
     def records(self) -> pd.DataFrame:
         """The records that are kept: of a very long log, only `max_rows`."""
         return self._history.records.copy() if self._log else pd.DataFrame()
@@ -230,15 +250,17 @@ class Forecaster:
         """Columns task, node, response, mean, median, lower and upper; a flag's mean is its chance.
 
         `tasks` has `kind` and the predictors. Without a column `task`, its index names them.
-        It may be the path of a table or a workflow, with `decimal` as the table's decimal mark.
+        A task runs alone, or beside as many others as a column `co_runners` says. `tasks` may be
+        the path of a table or a workflow, with `decimal` as the table's decimal mark.
         """
         level = check_probability("level", level)
         names = self._nodes(nodes)
         if isinstance(tasks, str | os.PathLike):
-            path, tasks = tasks, tasks_for(self, tasks, decimal).frame
+            path, tasks = tasks, self._read_tasks(tasks, decimal)
             pairs = len(tasks) * len(names)
             limits.check(path, pairs, limits.FORECASTS, "pairs of a task and a node")
         query = self._query(tasks, names, state)
+        point_out_co_runners(self._model, query)
         ids = tasks.get("task", tasks.index).to_numpy()
         places = pd.DataFrame({"task": ids.repeat(len(names)), "node": names * len(ids)})
         seed = self._seed if seed is None else check_count("seed", seed, 0)
@@ -271,6 +293,7 @@ class Forecaster:
         trial = Forecaster(
             self._seed, draws=draws, max_rows=self._max_rows, responses=added, ignore=self._ignore
         )
+        trial._kept = self._kept
         trial._learn(rest, progress)
         scored = trial._scored(tried.records, level, tried if which == "latest" else None)
         return Backtest.of(scored, which, level)
@@ -283,13 +306,23 @@ class Forecaster:
         draws: int = 1000,
         seed: int | np.random.Generator = 0,
         state: pd.DataFrame | None = None,
+        co_runners: ArrayLike = 0.0,
     ) -> Scenarios:
-        """Joint draws of durations (draws, tasks, nodes), of the hazards, and of their slopes.
+        """Joint draws of durations (draws, tasks, nodes), hazards, slopes and contention.
 
-        `state` is indexed by node, with the readings of a node that is about to start a task.
+        Durations and hazards are those of a task that runs alone.
+
+        Args:
+            state: Indexed by node, with the readings of a node that is about to start a task.
+            co_runners: The most other tasks that the plan may put beside one: a number, (nodes,)
+                or (tasks, nodes). Past the log's range, that widens the contention and warns.
         """
-        draws = check_count("draws", draws, 1)
-        query = self._query(tasks, self._nodes(nodes), state)
+        draws, names = check_count("draws", draws, 1), self._nodes(nodes)
+        require(tasks, "kind", "tasks")
+        if self._model.schema.counts_co_runners:
+            tasks = tasks.drop(columns=CO_RUNNERS, errors="ignore")
+        query = self._query(tasks, names, state).beside(_counts(co_runners, len(tasks), len(names)))
+        point_out_co_runners(self._model, query)
         return draw_scenarios(self._model, query, self._scores, draws, np.random.default_rng(seed))
 
     def memory(
@@ -335,9 +368,11 @@ class Forecaster:
             loaded = cls(**content["settings"])
             loaded.log_options = content["log_options"]
             if "records" in content:
+                loaded._kept = (CO_RUNNERS,) * (CO_RUNNERS in content["records"])
                 loaded.fit(content["records"])
             else:
                 loaded._state, loaded._log = content["model"], [content["log"]]
+                loaded._kept = (CO_RUNNERS,) * (not loaded._model.schema.counts_co_runners)
                 loaded._since_fit = Counter(content["records_since_fit"])
                 loaded._track_record = content["track_record"]
             if content["scores"] is not None:
@@ -369,7 +404,7 @@ class Forecaster:
     ) -> None:
         sample, added = history.thinned(self._max_rows), added or self._added
         model = training.learn(
-            history, sample, added, self._ignore, self._draws, self._seed, progress
+            history, sample, added, self._ignore, self._kept, self._draws, self._seed, progress
         )
         if self._node_table is not None:
             model.benchmarks(self._node_table)
@@ -384,6 +419,16 @@ class Forecaster:
         )
         return bool(since_fit.total() >= counts.sum() or (self.predictors and any(doubled)))
 
+    def _sharing_has_doubled(self, later: Sequence[History]) -> bool:
+        """Of the records with co-runners. Only a fit can tell their effect from drift."""
+        schema, sharing = self._model.schema, self._model.design.sharing
+
+        def shared(parts: Sequence[History]) -> int:
+            return sum(int((schema.co_runners(part.records) > 0).sum()) for part in parts)
+
+        fitted = sharing.records if sharing else 0
+        return shared(later) > 0 and shared([*self._log, *later]) >= 2 * fitted
+
     def _replayed(self, history: History, progress: Progress | None) -> TrackRecord:
         """The track record of a forecaster that knew only the records before each batch."""
         records, batches = history.records, batch_rows(history.records)
@@ -392,7 +437,9 @@ class Forecaster:
             return TrackRecord()
         duration = self._model.schema.responses[0].name
         others = [n for n in (*self._ignore, *self._added, *self.responses) if n != duration]
+        others += [CO_RUNNERS] * (CO_RUNNERS not in records)  # judged on the whole log
         trial = Forecaster(self._seed, draws=_REPLAY_DRAWS, max_rows=self._max_rows, ignore=others)
+        trial._kept = self._kept
         try:
             trial._learn(History.of(records.iloc[np.concatenate(batches[:-count])]))
         except InputError:  # the first batches have too few runtimes
@@ -405,7 +452,8 @@ class Forecaster:
                     result = batch.promise(trial, _REPLAY_SCENARIOS, self._seed + done, **goal)[0]
                     outcome = (result, batch.makespan_s(result.plan), _REPLAY_RISK)
                     trial._track_record = trial._track_record.added(*outcome, replayed=True)
-                trial.update(batch.records, refit=False)
+                later = [History(batch.records, 0 * rows, 0)]
+                trial.update(batch.records, refit=trial._sharing_has_doubled(later))
                 if progress:
                     progress(done, count)
         return trial._track_record
@@ -435,11 +483,21 @@ class Forecaster:
             raise InputError(f"nodes must be a list of different names, not {nodes!r}")
         return names
 
+    def _read_tasks(self, path: File, decimal: str | None) -> pd.DataFrame:
+        tasks = tasks_for(self, path, decimal).frame
+        if self._model.schema.counts_co_runners and detect_format(path) == "table":
+            table = read_table(path, expect=(*tasks.columns, "after"), decimal=decimal)
+            if header := table.find(CO_RUNNERS):
+                tasks[CO_RUNNERS] = numeric_column(table, header)
+        return tasks
+
     def _query(
         self, tasks: pd.DataFrame, nodes: list[Hashable], state: pd.DataFrame | None
     ) -> Query:
         model, names = self._model, labels(nodes)
         require(tasks, "kind", "tasks")
+        if isinstance(state, pd.DataFrame):
+            state = without_own_load(state, model.schema.co_runners(state))
         readings = None if state is None else model.schema.readings(state, names)
         query = model.future(tasks, names, readings)
         point_out(model, query, self._scores, tasks, len(names))
@@ -452,3 +510,15 @@ class Forecaster:
         table["response"] = responses * len(places)
         table[list(STATISTICS)] = statistics.reshape(-1, len(STATISTICS))
         return table
+
+
+def _counts(co_runners: Any, tasks: int, nodes: int) -> Floats:
+    """For every task on every node, task by task."""
+    with suppress(TypeError, ValueError):
+        counts = np.broadcast_to(np.asarray(co_runners, float), (tasks, nodes)).ravel()
+        if (np.isfinite(counts) & (counts >= 0)).all():
+            return counts
+    raise InputError(
+        "co_runners must be a number of 0 or more, or one for each node, or for each task and "
+        f"node, not {co_runners!r:.60}"
+    )

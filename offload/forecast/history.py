@@ -16,8 +16,10 @@ from offload.forecast.features.responses import numbers
 from offload.forecast.features.schema import labels, require
 from offload.formats.logs import Log, LogOptions, read_logs
 from offload.formats.logs.opening import File
+from offload.formats.logs.overlaps import co_runners
 from offload.formats.logs.rows import is_censored, reasons_to_leave_out
 from offload.formats.logs.status import with_status
+from offload.records import CO_RUNNERS
 
 FEWEST_ROWS = 2
 
@@ -38,9 +40,17 @@ def usable(records: pd.DataFrame, keep: Collection[str] = ()) -> pd.DataFrame:
     if "throughput" not in records:
         require(records, "seconds", "records")
     timing = {name: numbers(records, name) for name in ("seconds", "throughput") if name in records}
-    records = with_status(records.assign(**timing), keep)
+    records = with_status(with_co_runners(records.assign(**timing)), keep)
     records = records[(reasons_to_leave_out(records) == "").to_numpy()]
     return records.assign(kind=labels(records["kind"]), node=labels(records["node"]))
+
+
+def with_co_runners(records: pd.DataFrame, otherwise: float | None = None) -> pd.DataFrame:
+    """With that column, if it is lacking and the tasks' times overlap, or `otherwise` is given."""
+    if CO_RUNNERS in records:
+        return records
+    counts = otherwise if (found := co_runners(records)) is None else found
+    return records if counts is None else records.assign(**{CO_RUNNERS: counts})
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,10 @@ class History:
     def joined(cls, parts: Sequence[History]) -> History:
         if len(parts) == 1:
             return parts[0]
-        records = pd.concat([part.records for part in parts], ignore_index=True)
+        frames = [part.records for part in parts]
+        if any(CO_RUNNERS in frame for frame in frames):
+            frames = [with_co_runners(frame, otherwise=0.0) for frame in frames]
+        records = pd.concat(frames, ignore_index=True)
         return cls(records, np.concatenate([part.batch for part in parts]), parts[0].cut)
 
     def __len__(self) -> int:

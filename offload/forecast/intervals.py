@@ -38,7 +38,9 @@ def summarise(
             errors = level_errors(model, part, place, scores) + task_errors(
                 model, part, place, index
             )
-            own += np.sqrt(sum(e.sd**2 for e in errors if e.table is None)) * normals(rng)
+            variance = sum(e.sd**2 for e in errors if e.table is None)
+            variance += model.design.co_runner_sd(part.rows, place) ** 2
+            own += np.sqrt(variance) * normals(rng)
             for error in (error for error in errors if error.table is not None):
                 own += error.values(normals(rng))
         links = dict(zip(schema.continuous, linked, strict=True))

@@ -9,7 +9,7 @@ left, batch by batch. Counts and flags are regressions on the continuous respons
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.features.design import Design, matrix
 from offload.forecast.features.repeats import Repeats
 from offload.forecast.features.schema import NEW, Rows, Schema, codes, labels
-from offload.forecast.features.state import with_earlier_state
+from offload.forecast.features.state import with_earlier_state, without_own_load
 from offload.forecast.history import History
 from offload.forecast.levels.state import Levels
 from offload.forecast.pilot import beyond_limits
@@ -58,6 +58,10 @@ class Query:
         rows, ahead = self.rows.take(index), self.ahead[index]
         return Query(rows, kind, node, by_kind, by_node, by_task, ahead, self.nodes)
 
+    def beside(self, co_runners: Floats) -> Query:
+        """The same rows, each with that many co-runners."""
+        return replace(self, rows=replace(self.rows, co_runners=co_runners))
+
 
 @dataclass
 class Model:
@@ -93,6 +97,7 @@ class Model:
 
     def past(self, records: pd.DataFrame) -> Query:
         """Tasks that have run, each with its node's state as it started."""
+        records = without_own_load(records, self.schema.co_runners(records))
         rows = self.repeats.mark(records, self.schema.encode(records, "records"), self.schema)
         kinds, nodes = labels(records["kind"]), labels(records["node"])
         place, names = pd.factorize(np.array(nodes, dtype=object))
@@ -121,7 +126,9 @@ class Model:
         records, design = history.records, self.design
         # All that can refuse the records comes before the first change.
         Y, censored = linked_outcomes(records, self.schema, rng)
-        rows = with_earlier_state(history, self.past(records).rows, self.schema, rng)
+        rows = with_earlier_state(
+            history, self.past(records).rows, self.schema, design.sharing, rng
+        )
         for chunk in np.array_split(np.arange(len(rows)), len(rows) // CHUNK_ROWS + 1):
             part = rows.take(chunk)
             X = matrix(design.blocks(part))[0]
@@ -156,6 +163,14 @@ class Model:
         if scores:
             means[0] += self.schema.duration_sign * scored(query, scores, scores.shifts, 0.0)
         return means
+
+    def gains(self, query: Query, places: Sequence[int], index: Ints) -> Floats:
+        """(responses, draws, rows): what one more co-runner adds to `means`."""
+        one, none = (query.beside(np.full(len(query.rows), count)).rows for count in (1.0, 0.0))
+        change = matrix(self.design.blocks(one))[0] - matrix(self.design.blocks(none))[0]
+        change = change[:, self.regression.columns].astype(np.float32)
+        moved = np.flatnonzero(change.any(axis=0))
+        return np.asarray(self.regression.coef[..., moved][places][:, index] @ change[:, moved].T)
 
     def discrete_links(self, fit: Regression, rows: Rows, causes: Floats, index: Ints) -> Floats:
         """(responses, draws, rows) without the noise, given (causes, draws, rows)."""

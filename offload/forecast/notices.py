@@ -16,6 +16,7 @@ from offload.formats.tables.layout import key
 
 # A value this little outside the range is not worth a word: a tenth of it, or 10% on a log scale.
 _SLACK = 0.1
+_CO_RUNNER_SLACK = 0.3  # a mean over a task's run seldom reaches the most that fit
 _MOST_NAMED = 5
 _WIDER = "the forecast is wider"
 
@@ -88,6 +89,25 @@ def point_out(
                 f"extrapolating: {_tasks(int(outside.sum()))} {predictor.name} outside the log's "
                 f"range for the kind, by up to {far} ({kinds[distance.argmax()]}), so {_WIDER}"
             )
+
+
+def point_out_co_runners(model: Model, query: Query) -> None:
+    """Of rows with more or fewer neighbours than their node had in the log."""
+    sharing, rows = model.design.sharing, query.rows
+    if sharing is None:
+        if (rows.co_runners > 0).any():
+            _warn(
+                "the log shows no task beside another, so no slowdown by neighbours is allowed "
+                "for; update the model with records of a run that shares nodes",
+            )
+    elif (distance := sharing.beyond(rows)).max(initial=0) > _CO_RUNNER_SLACK:
+        row = distance.argmax()
+        fewest, most = sharing.fewest[rows.node[row]], sharing.most[rows.node[row]]
+        _warn(
+            f"extrapolating: a task may have {rows.co_runners[row]:.3g} co-runners on node "
+            f"{query.nodes[query.node_group[row]]!r}, where the log has {fewest:.3g} to "
+            f"{most:.3g}, so {_WIDER}"
+        )
 
 
 def _hint(unknown: Iterable[str], known: Iterable[str]) -> str:

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from offload.errors import InputError
-from offload.forecast.arrays import Flags, Floats
+from offload.forecast.arrays import Floats
 from offload.forecast.demands import fill_memory
 from offload.forecast.features.schema import require
+from offload.forecast.sharing import most_co_runners
 from offload.formats import limits
 from offload.formats.amounts import means_cores
 from offload.formats.logs.opening import File
@@ -141,15 +142,15 @@ def forecast_problem(
     seed: int,
     links: Links | None = None,
     resources: Resources | None = None,
-    *,
-    allowed: Flags | None = None,
-    state: pd.DataFrame | None = None,
 ) -> Problem:
     """`tasks` is in the graph's order. `nodes` gives, for each, the log's node that it is like."""
     limits.check_problem(check_count("draws", draws, 1), len(tasks), len(nodes))
     originals = list(dict.fromkeys(nodes.values()))
     places = [originals.index(original) for original in nodes.values()]
-    drawn = forecaster.scenarios(tasks, originals, draws=draws, seed=seed, state=state)
+    most = np.zeros(len(originals))
+    if resources and resources.capacities:
+        np.maximum.at(most, places, most_co_runners(resources.capacities, resources.demands))
+    drawn = forecaster.scenarios(tasks, originals, draws=draws, seed=seed, co_runners=most)
 
     if drawn.contention is not None:
         limits.check_problem(draws, len(tasks), len(nodes), arrays=2)
@@ -164,7 +165,6 @@ def forecast_problem(
         copied(drawn.durations),
         hazards=hazards,
         slopes=None if drawn.slopes is None else copied(drawn.slopes),
-        input_s=None if allowed is None else np.where(allowed, 0.0, np.inf),
         links=links,
         capacities=resources.capacities if resources else None,
         demands=resources.demands if resources else None,

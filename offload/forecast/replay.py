@@ -11,13 +11,15 @@ import pandas as pd
 
 from offload.forecast import order, planning
 from offload.forecast.arrays import Floats, Ints, group_codes
-from offload.forecast.problems import forecast_problem
+from offload.forecast.features.responses import numbers
+from offload.formats import limits
 from offload.formats.logs.rows import is_censored
 from offload.formats.roles import role
 from offload.planning.result import Result
 from offload.plans.plan import Plan
 from offload.problems.problem import Problem
-from offload.records import NODE_STATE, THROUGHPUT_WINDOW_S
+from offload.problems.scenarios import Scenarios
+from offload.records import CO_RUNNERS, NODE_STATE, THROUGHPUT_WINDOW_S
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
@@ -34,6 +36,7 @@ class Batch:
     tasks: pd.DataFrame  # a record of each task that ran to its end
     nodes: list[str]
     seconds: Floats  # (tasks, nodes); inf where the task was not measured
+    rows: Ints  # (tasks, nodes): the place in `records` of each measured run
 
     @classmethod
     def of(cls, records: pd.DataFrame, task: Ints) -> Batch:
@@ -46,7 +49,9 @@ class Batch:
         tasks = ended.iloc[np.unique(task, return_index=True)[1]]
         table = np.full((len(tasks), len(nodes)), np.inf)
         table[task, node] = seconds[complete]
-        return cls(records, tasks, list(nodes), table)
+        rows = np.zeros(table.shape, np.intp)
+        rows[task, node] = np.flatnonzero(complete)
+        return cls(records, tasks, list(nodes), table, rows)
 
     @property
     def measured(self) -> np.ndarray:
@@ -59,14 +64,27 @@ class Batch:
     def promise(
         self, forecaster: Forecaster, draws: int, seed: int, **options: Any
     ) -> tuple[Result, Floats]:
-        """The plan with its promise, and the median forecasts (tasks, nodes)."""
+        """The plan with its promise, and the median forecasts (tasks, nodes).
+
+        The outcome is made of recorded runtimes, so each is forecast beside its co-runners.
+        """
         # A plan knows each node's state as its first task finds it.
         first = self.records.iloc[np.argsort(order.times(self.records), kind="stable")]
         state = first.drop_duplicates("node").set_index("node")
-        nodes = {node: node for node in self.nodes}
         tasks = self.tasks.drop(columns=list(NODE_STATE), errors="ignore")
-        problem = forecast_problem(
-            forecaster, self._graph, tasks, nodes, draws, seed, allowed=self.measured, state=state
+        beside = np.zeros(self.seconds.shape)
+        if forecaster.co_runners and CO_RUNNERS in self.records:
+            beside = np.nan_to_num(numbers(self.records, CO_RUNNERS))[self.rows] * self.measured
+            state = state.drop(columns=CO_RUNNERS)
+        limits.check_problem(draws, len(tasks), len(self.nodes))
+        drawn = forecaster.scenarios(
+            tasks, self.nodes, draws=draws, seed=seed, state=state, co_runners=beside
+        )
+        problem = Problem(
+            self._graph,
+            self.nodes,
+            **vars(_beside(drawn, beside)),
+            input_s=np.where(self.measured, 0.0, np.inf),
         )
         result = planning.plan(problem, forecaster, seed=seed, **options)
         return result, np.median(problem.durations, axis=0)
@@ -78,6 +96,16 @@ class Batch:
     @property
     def _graph(self) -> nx.DiGraph:
         return nx.empty_graph(len(self.tasks), nx.DiGraph)
+
+
+def _beside(alone: Scenarios, co_runners: Floats) -> Scenarios:
+    """The runtimes with `co_runners` (tasks, nodes). A replay forecasts no hazards."""
+    if alone.contention is None:
+        return alone
+    durations = np.asarray(alone.durations) * (1 + np.asarray(alone.contention)) ** co_runners
+    # Slopes are for each second of work as if alone.
+    share = np.sum(alone.durations, axis=1) / durations.sum(axis=1)
+    return Scenarios(durations, slopes=None if alone.slopes is None else alone.slopes * share)
 
 
 def batch_rows(records: pd.DataFrame) -> list[Ints]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from offload.forecast import settings
 from offload.forecast.arrays import Floats, Ints, group_codes
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.errors import Error, level_errors, task_errors
@@ -21,12 +22,20 @@ _LONGEST_LOG_S = 40.0
 def draw_scenarios(
     model: Model, query: Query, scores: Benchmarks | None, draws: int, rng: np.random.Generator
 ) -> Scenarios:
-    """`query` holds every task on every node, task by task."""
+    """`query` holds every task on every node, task by task, with the most co-runners it may get.
+
+    The log knows a task best beside its usual co-runners. So it is drawn there, and taken back
+    along that draw's contention to where it is alone. Cutting a contention off at 0 then leaves
+    the forecast for the usual co-runners as it was.
+    """
     schema, design = model.schema, model.design
     count, nodes = len(query.rows), len(query.nodes)
     shape = (draws, count // nodes, nodes)
     # Most of a plan's tasks start well after the state was read.
     query = replace(query, rows=replace(query.rows, fresh=query.rows.fresh & (not design.work_s)))
+    sharing, crowded = design.sharing, query
+    usual = sharing.usual[query.rows.kind, query.rows.node] if sharing else np.zeros(count)
+    query = query.beside(usual)
     flags = [schema.responses[r].name for r in schema.of_family("bernoulli")]
     causes = schema.causes("bernoulli") if set(flags) & set(HAZARDS) else []
     places = sorted({0, *causes})
@@ -47,15 +56,22 @@ def draw_scenarios(
     shared = np.zeros((len(places), draws, len(cells.rows)), np.float32)
     _add(shared, [level_errors(model, cells, place, scores) for place in places], root, rng)
     linked[..., :count] += shared.take(cell, axis=2)
-    _add(linked[..., :count], [task_errors(model, query, p, index) for p in places], root, rng)
+    # The noise is that of the most crowded case, since a plan's sums are made of those.
+    noisy = crowded if sharing else query
+    _add(linked[..., :count], [task_errors(model, noisy, p, index) for p in places], root, rng)
 
-    logs = schema.duration_sign * linked[0, :, :count]
+    logs, contention = schema.duration_sign * linked[0, :, :count], None
+    if sharing:
+        gains = _gains(model, crowded, usual, places, index, root, rng)
+        contention = (schema.duration_sign * gains[0]).clip(min=0)
+        logs -= contention * usual
+        contention = np.expm1(contention).reshape(shape)
     durations = np.exp(logs.clip(max=_LONGEST_LOG_S, out=logs), out=logs).reshape(shape)
     if schema.duration_sign < 0:
         durations *= THROUGHPUT_WINDOW_S
     slopes = None if probed is query else schema.duration_sign * rise(linked[0])
     if not causes:
-        return Scenarios(durations, slopes=slopes)
+        return Scenarios(durations, slopes=slopes, contention=contention)
 
     fit, linked = model.discrete[-1], linked[[places.index(cause) for cause in causes]]
     odds = _joined(
@@ -67,12 +83,49 @@ def draw_scenarios(
     noise += special.logit(rng.random(luck, np.float32).clip(min=1e-7))
     margins = odds[..., :count].reshape(len(odds), *shape)
     margins += noise
+    of_odds: Sequence[Floats | None] = [None] * len(flags)
+    if sharing and count:
+        gains = gains[[places.index(cause) for cause in causes]].reshape(len(causes), *shape)
+        gains = _gain_in_odds(model, query, gains.mean(axis=2), index)
+        margins -= gains[:, :, None] * usual.reshape(shape[1:])
+        of_odds = list(gains)
     hazards = {
-        name: Hazard(margins[place], None if probed is query else rise(odds[place]))
+        name: Hazard(margins[place], None if probed is query else rise(odds[place]), of_odds[place])
         for place, name in enumerate(flags)
         if name in HAZARDS
     }
-    return Scenarios(durations, hazards, slopes)
+    return Scenarios(durations, hazards, slopes, contention=contention)
+
+
+def _gains(
+    model: Model,
+    query: Query,
+    usual: Floats,
+    places: Sequence[int],
+    index: Ints,
+    root: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """(responses, draws, rows): what one more co-runner adds on the link scale.
+
+    Past the log's range the line is in doubt, so it turns about the `usual` co-runners by as much
+    as gives the right spread at the query's.
+    """
+    rows = query.rows
+    parts = (query.take(slice(at, at + CHUNK_ROWS)) for at in range(0, len(rows) or 1, CHUNK_ROWS))
+    gains = _joined([model.gains(part, places, index) for part in parts])
+    lever = np.maximum(np.abs(rows.co_runners - usual), settings.LEAST_CO_RUNNER_RANGE)
+    sds = (model.design.co_runner_sd(rows, place) / lever for place in places)
+    _add(gains, [[Error(query.kind_group, sd)] for sd in sds], root, rng)
+    return gains
+
+
+def _gain_in_odds(model: Model, query: Query, of_causes: Floats, index: Ints) -> Floats:
+    """(flags, draws, nodes), from the causes' gains (causes, draws, nodes)."""
+    fit, first = model.discrete[-1], query.take(np.arange(len(query.nodes)))
+    more = first.beside(first.rows.co_runners + 1)
+    odds = model.discrete_links(fit, first.rows, 0 * of_causes, index)
+    return model.discrete_links(fit, more.rows, of_causes, index) - odds
 
 
 def _add(

@@ -26,6 +26,13 @@ SLOPE_SD, UNSEEN_SLOPE_SD = 0.15, 0.4  # past a predictor's range, with and with
 SCORE_POWER_SD, SCORE_RESIDUAL_SD = 0.5, 0.15  # runtime is roughly inverse to benchmark scores
 READING_MARGIN = 0.5  # a line through a node's readings is followed half their range further
 
+# Tasks that share a node.
+LEAST_CO_RUNNER_RANGE = 0.5  # a slope from a smaller range would be wild at one neighbour more
+EARLY_SHARE = 0.5  # of its expected runtime, which nearly every task outlasts
+# For each factor of e in the tasks on a node, past the log's range. On ARM and x86 boards, log
+# runtimes beside one neighbour lie about 0.35 from those alone, and on a Pi 4 beside three, 0.55.
+CO_RUNNER_SD = 0.4
+
 # Change over time. The unit of time is the batch.
 DRIFT_RATIOS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 4.0)  # to the noise: none, to a random walk
 DRIFT_MEMORY = 100  # the speed of drift is a weak signal, so it needs a long window

@@ -1,8 +1,8 @@
 """A forecaster as one file: a zip archive of JSON and plain arrays. Loading runs no code.
 
 The names in `_PARTS` belong to the format. Classes and fields may be renamed freely, but a change
-to their number, order or meaning needs a new version. A file of an older version is fitted again
-from the records that it holds.
+to their number, order or meaning needs a new version. A file of version 1 is fitted again from
+the records that it holds.
 """
 
 from __future__ import annotations
@@ -29,6 +29,7 @@ from offload.forecast.features.profile import Profile
 from offload.forecast.features.repeats import Repeats
 from offload.forecast.features.responses import Response
 from offload.forecast.features.schema import Schema
+from offload.forecast.features.sharing import Sharing
 from offload.forecast.history import History
 from offload.forecast.levels.filters import Filters
 from offload.forecast.levels.noise import Correlation, Scale, Tails
@@ -41,8 +42,9 @@ from offload.formats.logs import LogOptions
 from offload.formats.logs.mapping import MEASURES
 from offload.formats.tables.layout import key
 from offload.formats.tables.units import split_unit
+from offload.records import CO_RUNNERS
 
-_FORMAT, _VERSION = "fogcast-forecaster", 2
+_FORMAT, _VERSION = "fogcast-forecaster", 3
 _INDEX = "forecaster.json"
 # Each part of a file: what holds it in memory, and the names of its values in that one's order.
 _PARTS: dict[str, tuple[Any, str]] = {
@@ -57,8 +59,12 @@ _PARTS: dict[str, tuple[Any, str]] = {
         "columns repeated_tasks continuous discrete task_sd input_share download_slowdowns "
         "levels kinds nodes rows_per_batch",
     ),
-    "columns": (Design, "variables ranges size slopes curves curved_pairs median_size work_s"),
-    "variables": (Schema, "kinds nodes responses predictors"),
+    "columns": (
+        Design,
+        "variables ranges size slopes curves curved_pairs median_size work_s sharing",
+    ),
+    "sharing": (Sharing, "usual fewest most kinds nodes rough_slope records"),
+    "variables": (Schema, "kinds nodes responses predictors counts_co_runners"),
     "response": (Response, "name family unit lowest highest"),
     "predictor": (Predictor, "name scale floor categories"),
     "ranges": (Profile, "kind_means node_means lowest highest distinct_values counts"),
@@ -113,7 +119,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
             index = json.loads(archive.read(_INDEX))
             if index["format"] != _FORMAT:
                 raise ValueError(index["format"])
-            if index["version"] not in (1, _VERSION):
+            if index["version"] not in (1, 2, _VERSION):
                 raise InputError(
                     f"{os.fspath(path)}: this model has version {index['version']!r}, and this "
                     f"fogcast reads up to {_VERSION}; upgrade fogcast, or run `fogcast fit` again"
@@ -123,6 +129,8 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
                 del content["learned"]
                 options = content["log_options"]["fields"]["mapping"]
                 content["log_options"] = {"part": "reading", "values": _from_version_1(options)}
+            if index["version"] == 2:
+                _from_version_2(index["content"]["mapping"])
             yield dict(_decode(index["content"], archive))
     except InputError:
         raise
@@ -151,6 +159,17 @@ def _from_version_1(options: dict[str, Any]) -> dict[str, Any]:
         ):
             units[old] = base.get(measure, "C")
     return options | {"success": []}
+
+
+def _from_version_2(content: dict[str, Any]) -> None:
+    """Version 2 knew no co-runners, so a column of that name keeps the use that it had."""
+    columns, settings = (
+        content["model"]["values"]["columns"]["values"],
+        content["settings"]["mapping"],
+    )
+    present = content["log"]["values"]["records"]["frame"]["mapping"]
+    counted = CO_RUNNERS not in (*present, *settings["responses"], *settings["ignore"])
+    columns["sharing"], columns["variables"]["values"]["counts_co_runners"] = None, counted
 
 
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:

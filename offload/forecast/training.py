@@ -15,7 +15,8 @@ from offload.forecast.features.design import Design, matrix
 from offload.forecast.features.repeats import Repeats, inputs
 from offload.forecast.features.responses import numbers
 from offload.forecast.features.schema import Rows, Schema
-from offload.forecast.features.state import with_earlier_state
+from offload.forecast.features.sharing import Sharing
+from offload.forecast.features.state import with_earlier_state, without_own_load
 from offload.forecast.history import History
 from offload.forecast.levels.state import Levels
 from offload.forecast.model import Model, linked_outcomes
@@ -30,20 +31,29 @@ def learn(
     sample: History,
     added: Collection[str],
     ignore: Collection[str],
+    kept: Collection[str],
     draws: int,
     seed: int,
     progress: Progress | None = None,
 ) -> Model:
     """The regressions learn from `sample`, and the levels from all of `history`."""
     records, rng = sample.records, np.random.default_rng(seed)
-    schema = Schema.learn(records, added, ignore)
+    schema = Schema.learn(records, added, ignore, kept)
+    if (idle := without_own_load(records, schema.co_runners(records))) is not records:
+        records, schema = idle, Schema.learn(idle, added, ignore, kept)
     rows = schema.encode(records, "records")
     repeats = Repeats.learn(records, rows, schema)
-    rows = with_earlier_state(sample, repeats.mark(records, rows, schema), schema, rng)
+    sharing, instrumented = Sharing.learn(records, rows, schema)
+    rows = with_earlier_state(sample, repeats.mark(records, rows, schema), schema, sharing, rng)
     Y, censored = linked_outcomes(records, schema, rng)
     # Lower limits alone fix no level, so a response that has nothing else takes them as they are.
     censored &= (~np.isnan(Y) & ~censored).any(axis=0)
-    design = Design.learn(schema, rows, np.where(censored, np.nan, Y))
+    # The curves must not bend to large inputs' having had more neighbours.
+    crowding = np.zeros(Y.shape)
+    if sharing:
+        crowding[:, 0] = schema.duration_sign * sharing.rough_slope * sharing.excess(rows)
+    design = Design.learn(schema, rows, np.where(censored, np.nan, Y - crowding), sharing)
+    actual, rows = rows, replace(rows, co_runners=instrumented.co_runners)
     X, offsets = matrix(design.blocks(rows))[0], design.offsets(rows)
     units = [schema.responses[r].unit for r in schema.continuous]
     each = zip((Y - offsets).T, censored.T, units, strict=True)
@@ -71,7 +81,7 @@ def learn(
     discrete = [
         Regression.fit(
             family,
-            [*design.discrete_blocks(rows), ("causes", known[:, schema.causes(family)])],
+            [*design.discrete_blocks(actual), ("causes", known[:, schema.causes(family)])],
             outcomes[:, schema.of_family(family)],
             draws,
             rng,
@@ -84,7 +94,7 @@ def learn(
         repeats,
         regression,
         tuple(discrete),
-        *_task_spreads(rows, Y, design, regression),
+        *_task_spreads(rows, Y - crowding, design, regression),
         _slowdowns(records),
         tuple(Levels(unit) for unit in units),
         schema.kinds,

@@ -5,7 +5,9 @@ from typing import Literal
 
 from offload import records
 
-Role = Literal["node", "kind", "response", "predictor", "id", "timestamp", "bookkeeping"]
+Role = Literal[
+    "node", "kind", "response", "predictor", "co-runners", "id", "timestamp", "bookkeeping"
+]
 Outcome = Literal["completed", "censored", "unusable"]
 
 _CAMEL_ID = re.compile(r".*[a-z](ID|Id)(Raw)?")
@@ -53,6 +55,8 @@ def role(name: str) -> Role:
         return "kind"
     if name in records.RESPONSES:
         return "response"
+    if name == records.CO_RUNNERS:
+        return "co-runners"
     if name in records.BOOKKEEPING:
         return "bookkeeping"
     if name in records.IDS or _ID.fullmatch(name):

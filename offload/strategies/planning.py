@@ -10,7 +10,7 @@ from offload.errors import InputError
 from offload.planning.solve import solve
 from offload.plans.evaluation import evaluate
 from offload.runtime.protocol import Decision, View
-from offload.strategies.situation import draw_seed, pose
+from offload.strategies.situation import draw_seed, pose, reservations
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
@@ -27,6 +27,8 @@ class Planned:
     plans again, up to `replans` times, when a task ends further from its expected time than the
     share `drift` of the expected makespan. With `learn_every`, a copy of the forecaster learns
     from the records before a plan, once that many are new.
+
+    Nodes with capacities get as many tasks at once as the plan finds worth their slowdown.
     """
 
     def __init__(
@@ -61,9 +63,8 @@ class Planned:
         if self._replans_left and self._drifted(view):
             self._replans_left -= 1
             draws, effort = self._draws * _REPLAN_DRAWS, self._effort * _REPLAN_EFFORT
-            return Decision(
-                self._plan(view, max(2, round(draws)), max(1, round(effort))).assignments
-            )
+            decision = self._plan(view, max(2, round(draws)), max(1, round(effort)))
+            return Decision(decision.assignments, demands=decision.demands)
         return Decision()
 
     def _drifted(self, view: View) -> bool:
@@ -78,9 +79,9 @@ class Planned:
         return drifted and any(node.queue for node in view.nodes.values())
 
     def _plan(self, view: View, draws: int, effort: int) -> Decision:
-        problem = pose(view, self.forecaster, draws)
+        problem = pose(view, self.forecaster, draws, self._goal["risk"])
         queues = {
-            name: [task.id for task in (node.running, *node.queue) if task is not None]
+            name: [task.id for task in (*node.running_tasks, *node.queue)]
             for name, node in view.nodes.items()
         }
         result = solve(
@@ -103,7 +104,8 @@ class Planned:
             if task not in problem.started
         }
         note = " ".join(map(str, result.misses)) or None
-        return Decision(assignments, result.promised_s, note=note)
+        demands = reservations(view, problem, assignments)
+        return Decision(assignments, result.promised_s, note=note, demands=demands)
 
     def _learn(self, view: View) -> None:
         if self._learn_every and len(view.records_since(self._learned)) >= self._learn_every:

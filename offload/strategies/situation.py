@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from offload.forecast.demands import reserved_memory
+from offload.forecast.sharing import most_co_runners
 from offload.plans.progress import time_left
+from offload.problems.arrays import Floats
 from offload.problems.links import Links
 from offload.problems.problem import Problem
 from offload.problems.scenarios import Hazard, Scenarios
+from offload.runtime.capacity import CORES, MEMORY_BYTES, held
 from offload.runtime.protocol import View
 
 if TYPE_CHECKING:
@@ -21,19 +26,19 @@ if TYPE_CHECKING:
 _NEVER = -1e6  # a hazard's margin
 
 
-def draw_scenarios(view: View, forecaster: Forecaster, draws: int) -> Scenarios:
+def draw_scenarios(view: View, forecaster: Forecaster, draws: int, **sharing: Floats) -> Scenarios:
     """Scenarios for `view.tasks` on `view.available`, from the nodes' present state."""
-    nodes = list(view.available)
-    tasks = pd.DataFrame(
-        {**task.predictors, "task": str(index), "kind": task.kind}
-        for index, task in enumerate(view.tasks.values())
+    tasks, state = _tables(view)
+    return forecaster.scenarios(
+        tasks, view.available, draws=draws, seed=draw_seed(view), state=state, **sharing
     )
-    state = pd.DataFrame([view.nodes[node].predictors for node in nodes], index=nodes)
-    return forecaster.scenarios(tasks, nodes, draws=draws, seed=draw_seed(view), state=state)
 
 
-def pose(view: View, forecaster: Forecaster, draws: int) -> Problem:
-    """The problem of finishing every task that has not ended, on the nodes that are up."""
+def pose(view: View, forecaster: Forecaster, draws: int, risk: float = 0.05) -> Problem:
+    """The problem of finishing every task that has not ended, on the nodes that are up.
+
+    Where nodes have capacities, a task that states no memory reserves its forecast at `risk`.
+    """
     nodes, tasks = list(view.available), view.tasks
     graph = nx.DiGraph()
     graph.add_nodes_from(tasks)
@@ -42,19 +47,26 @@ def pose(view: View, forecaster: Forecaster, draws: int) -> Problem:
             if parent in tasks:
                 graph.add_edge(parent, task.id, bytes=size)
 
-    scenarios = draw_scenarios(view, forecaster, draws)
+    capacities, demands = _resources(view, forecaster, risk)
+    sharing = {"co_runners": most_co_runners(capacities, demands)} if capacities else {}
+    scenarios = draw_scenarios(view, forecaster, draws, **sharing)
     durations = np.array(scenarios.durations)
+    contention = np.broadcast_to(
+        0.0 if scenarios.contention is None else scenarios.contention, durations.shape
+    )
     drawn = cast("Mapping[str, Hazard]", scenarios.hazards or {})
-    hazards = {name: Hazard(np.array(each.margins), each.slopes) for name, each in drawn.items()}
+    hazards = {name: replace(each, margins=np.array(each.margins)) for name, each in drawn.items()}
     input_s = np.array([[view.fetch_s(task, node) for node in nodes] for task in tasks.values()])
     rows = {task: row for row, task in enumerate(tasks)}
     started: dict[Hashable, str] = {}
     for column, node in enumerate(nodes):
-        state = view.nodes[node]
-        if state.running is not None:
-            started[state.running.id] = node
-            row = rows[state.running.id]
-            durations[:, row, column] = time_left(durations[:, row, column], state.running_for_s)
+        running = view.nodes[node].running_tasks
+        for task, elapsed_s in running.items():
+            started[task.id], row = node, rows[task.id]
+            whole_s, slowdown = durations[:, row, column], 1.0
+            if len(running) > 1:  # as if it had always had the neighbours that it has now
+                slowdown = (1 + contention[:, row, column]) ** (len(running) - 1)
+            durations[:, row, column] = time_left(whole_s * slowdown, elapsed_s) / slowdown
             # No plan can change what happens to it, so it must not make all plans infeasible.
             for hazard in hazards.values():
                 hazard.margins[:, row] = _NEVER
@@ -68,7 +80,24 @@ def pose(view: View, forecaster: Forecaster, draws: int) -> Problem:
         links=_links(view, nodes),
         transfer_factors=forecaster.transfer_factors(draws, len(tasks), draw_seed(view)),
         started=started,
+        capacities=capacities,
+        demands=demands,
+        contention=scenarios.contention,
     )
+
+
+def reservations(
+    view: View, problem: Problem, assignments: Mapping[Hashable, str]
+) -> dict[Hashable, dict[str, float]]:
+    """What the problem has each of these tasks hold on its node, as `Decision.demands`."""
+    return {
+        task: {
+            name: float(problem.demands[name][problem.task_index[task], problem.node_index[node]])
+            for name in names
+        }
+        for task, node in assignments.items()
+        if (names := view.nodes[node].capacities)
+    }
 
 
 def draw_seed(view: View) -> int:
@@ -78,3 +107,40 @@ def draw_seed(view: View) -> int:
 def _links(view: View, nodes: Sequence[str]) -> Links:
     pairs = np.array([[view.link(source, target) for target in nodes] for source in nodes])
     return Links(pairs[..., 0], pairs[..., 1])
+
+
+def _tables(view: View) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tasks and the nodes' state, as the forecaster takes them."""
+    nodes = list(view.available)
+    tasks = pd.DataFrame(
+        {**task.predictors, "task": str(index), "kind": task.kind}
+        for index, task in enumerate(view.tasks.values())
+    )
+    return tasks, pd.DataFrame([view.nodes[node].predictors for node in nodes], index=nodes)
+
+
+def _resources(
+    view: View, forecaster: Forecaster, risk: float
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The capacities (nodes,) and the demands (tasks, nodes); both empty if no node has any."""
+    nodes, tasks = [view.nodes[name] for name in view.available], list(view.tasks.values())
+    if not (names := [name for node in nodes for name in node.capacities]):
+        return {}, {}
+    reserved = None
+    if MEMORY_BYTES in names:
+        table, state = _tables(view)
+        reserved = reserved_memory(forecaster, table, view.available, risk, state=state)
+    # A node that runs one task at a time is one with a single core.
+    limits = [node.capacities or {CORES: 1.0} for node in nodes]
+    capacities = {n: np.array([own.get(n, np.inf) for own in limits]) for n in (CORES, *names)}
+    demands: dict[str, Floats] = {n: np.zeros((len(tasks), len(nodes))) for n in capacities}
+    for column, node in enumerate(nodes):
+        running = node.running_tasks
+        for row, task in enumerate(tasks):
+            holds = dict(node.demands(task) or limits[column])
+            unstated = MEMORY_BYTES in holds and MEMORY_BYTES not in task.demands
+            if reserved is not None and unstated and task not in running:
+                holds[MEMORY_BYTES] = max(holds[MEMORY_BYTES], reserved[row, column])
+            for name, amount in held(holds, limits[column]).items():
+                demands[name][row, column] = amount
+    return capacities, demands

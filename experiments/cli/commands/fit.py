@@ -9,6 +9,7 @@ import typer
 
 from experiments.cli import arguments, destinations, options, output
 from offload.progress import PERCENT, in_percent
+from offload.records import CO_RUNNERS
 
 if TYPE_CHECKING:
     from offload import Forecaster
@@ -75,6 +76,7 @@ def command(
         counts = {"rows_read": log.rows_read, "rows_used": len(used), "rows_censored": censored}
         names = {"nodes": forecaster.nodes, "kinds": forecaster.kinds, "columns": columns}
         checks = {"backtest": figures, "converged": forecaster.converged}
+        checks["co_runners"] = forecaster.co_runners
         checks["track_record"] = vars(forecaster.evidence())
         output.print_json({**counts, "left_out": left_out, **names, **checks, "out": out})
         return
@@ -82,6 +84,9 @@ def command(
     print(wording.listed("node", forecaster.nodes))
     print(wording.listed("kind", forecaster.kinds))
     print(f"\n{wording.columns(columns)}\n")
+    if forecaster.co_runners:
+        stated = any(column.name == CO_RUNNERS for column in log.columns)
+        print(f"{wording.co_runners(max(forecaster.co_runners.values()), stated)}\n")
     if backtest:
         print(f"{wording.backtest(trial)}\n")
     print(wording.track_record(forecaster.evidence()))

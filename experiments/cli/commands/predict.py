@@ -33,7 +33,8 @@ def command(
 ) -> None:
     """Forecast every response of every task on every node.
 
-    The columns are task, node, response, mean, median, lower and upper.
+    The columns are task, node, response, mean, median, lower and upper. A task runs alone, or
+    beside as many others as a column co_runners of the tasks says.
 
     \b
     Example:

@@ -34,6 +34,7 @@ _SCALES = {
 }
 _ROLES = {
     "unused": "unused (empty, constant, or like an id)",
+    "co-runners": "the number of other tasks on the node",
     "id": "id, not a predictor",
     "timestamp": "timestamp, not a predictor",
     "bookkeeping": "bookkeeping, not a predictor",
@@ -87,6 +88,14 @@ def columns(described: Sequence[Mapping[str, str]]) -> str:
         roles.setdefault(role, []).append(f"{header} (as {shown(name)})" if renamed else header)
     lines = (_wrapped(f"  {role}: {', '.join(names)}", "      ") for role, names in roles.items())
     return "\n".join(["The columns were taken for:", *lines])
+
+
+def co_runners(most: float, stated: bool) -> str:
+    source = "" if stated else ", to judge by their times"
+    return _wrapped(
+        f"Tasks ran beside up to {most:.3g} others on a node{source}. Forecasts are for a task "
+        "alone, and plans that share nodes allow for the slowdown."
+    )
 
 
 def backtest(trial: Backtest | None) -> str:

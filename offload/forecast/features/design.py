@@ -14,6 +14,7 @@ from offload.forecast.features.curves import Curves
 from offload.forecast.features.profile import Profile
 from offload.forecast.features.responses import Response
 from offload.forecast.features.schema import NEW, Rows, Schema
+from offload.forecast.features.sharing import Sharing
 from offload.records import READINGS, SIGNALS
 
 Block = tuple[str, Floats]
@@ -31,9 +32,10 @@ class Design:
     pairs: Ints  # (pairs, 2): a kind, and a node on which its curve may bend otherwise
     small: Floats  # (kinds + 1,): sizes below this have a noise of their own
     work_s: float  # about the most work seen since a node's state was read; 0 if rows tell none
+    sharing: Sharing | None  # None if no task had a co-runner
 
     @classmethod
-    def learn(cls, schema: Schema, rows: Rows, linked: Floats) -> Design:
+    def learn(cls, schema: Schema, rows: Rows, linked: Floats, sharing: Sharing | None) -> Design:
         """`linked` is (rows, continuous responses), on the link scale."""
         profile = Profile.learn(schema, rows)
         ranked = _ranked_predictors(schema, profile, rows, linked[:, 0])
@@ -51,7 +53,8 @@ class Design:
         small = np.full(len(schema.kinds) + 1, -np.inf)
         if size is not None:
             small[:-1] = pd.Series(rows.values[:, size]).groupby(rows.kind).median()
-        return cls(schema, profile, size, slopes, curves, _pairs(profile.counts), small, work_s)
+        pairs = _pairs(profile.counts)
+        return cls(schema, profile, size, slopes, curves, pairs, small, work_s, sharing)
 
     def blocks(self, rows: Rows) -> Iterator[Block]:
         """The columns for the continuous responses. Their levels come from elsewhere."""
@@ -77,6 +80,14 @@ class Design:
         for signal in SIGNALS:
             members = self._named(f"previous_{signal}_")
             yield f"previous {signal}", (values - self.profile.by_node[rows.node])[:, members]
+        if self.sharing:
+            excess, (kinds, nodes) = self.sharing.excess(rows)[:, None], self.profile.counts.shape
+            if len(self.sharing.kinds) > 1:
+                yield "co-runners × kind", _dummies(rows.kind, kinds, self.sharing.kinds) * excess
+            if len(self.sharing.nodes) > 1:
+                yield "co-runners × node", _dummies(rows.node, nodes, self.sharing.nodes) * excess
+            if self.size is not None:  # a small input stays in the cache
+                yield "co-runners × size", centred[:, [self.size]] * excess
 
     def discrete_blocks(self, rows: Rows) -> Iterator[Block]:
         """The columns for counts and flags, besides the responses that cause them.
@@ -112,8 +123,19 @@ class Design:
                 variance += (response.unit * slope_sd * beyond[:, j] / (step or 1)) ** 2
         return np.sqrt(variance)
 
+    def co_runner_sd(self, rows: Rows, place: int) -> Floats:
+        """Likewise for more or fewer neighbours than were seen, of one continuous response."""
+        response = self.schema.responses[self.schema.continuous[place]]
+        if response.name == "memory_bytes":  # a task's own
+            return np.zeros(len(rows))
+        alone = np.log1p(np.nan_to_num(rows.co_runners))
+        distance = self.sharing.extrapolation(rows) if self.sharing else alone
+        return settings.CO_RUNNER_SD * response.unit * distance
+
     def noise_label(self, rows: Rows) -> Ints:
-        """Each kind has two noises: by the age of the node's state, or else by size."""
+        """Each kind has two noises: by the age of the node's state, by size, or by co-runners."""
+        if self.sharing and self.sharing.varies and not self.work_s and self.size is None:
+            return 2 * rows.kind + (self.sharing.excess(rows) > 0)
         if self.work_s or self.size is None:
             return 2 * rows.kind + ~rows.fresh
         return 2 * rows.kind + (rows.values[:, self.size] < self.small[rows.kind])
@@ -128,6 +150,8 @@ class Design:
                 yield predictor.name, values[:, [j]] - self.profile.by_kind[rows.kind, j][:, None]
         readings = (values - self.profile.by_node[rows.node])[:, self._named(*READINGS)]
         yield "readings", readings
+        if self.sharing:
+            yield "co-runners", self.sharing.excess(rows)[:, None]
         if self.work_s:
             state = np.column_stack([np.ones(len(rows)), readings])
             # A state that was read just now says more than one read some tasks ago.

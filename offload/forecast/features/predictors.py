@@ -35,7 +35,7 @@ class Predictor:
     def learn(cls, frame: pd.DataFrame, name: str) -> Predictor | None:
         """None if there is nothing to learn from the column."""
         filled = frame[name].dropna()
-        if not _is_numeric(filled):
+        if not is_numeric(filled):
             counts = filled.astype(str).value_counts().sort_index()
             common = counts[counts > 1].sort_values(ascending=False, kind="stable")[:_MOST_LEVELS]
             if len(counts) > 1 and all(map(is_number, counts.index[:50])):
@@ -108,7 +108,7 @@ def _warn_of_text(name: str, filled: pd.Series) -> None:
         )
 
 
-def _is_numeric(filled: pd.Series) -> bool:
+def is_numeric(filled: pd.Series) -> bool:
     """One stray word among numbers is a mistake to report, not a reason to see categories."""
     if isinstance(filled.dtype, pd.CategoricalDtype):
         return False

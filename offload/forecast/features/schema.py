@@ -12,11 +12,11 @@ import pandas as pd
 from bsmrmr.inputs.labels import label_text
 from offload.errors import InputError
 from offload.forecast.arrays import Flags, Floats, Ints
-from offload.forecast.features.predictors import Predictor, steady_columns
+from offload.forecast.features.predictors import Predictor, is_numeric, steady_columns
 from offload.forecast.features.responses import Response, numbers
 from offload.formats.logs.rows import is_censored
 from offload.formats.roles import role
-from offload.records import RESPONSES
+from offload.records import CO_RUNNERS, RESPONSES
 
 NEW = -1
 _CAUSES = ("temperature_c", "memory_bytes")
@@ -32,6 +32,7 @@ class Rows:
     work_s: Floats  # the work on the node since its state was read
     fresh: Flags  # whether the state was read as this very task was dispatched
     task: Ints  # which of the tasks that the records repeat this is, or `NEW`
+    co_runners: Floats  # the mean number of other tasks on the node; NaN for as many as usual
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -46,12 +47,17 @@ class Schema:
     nodes: tuple[str, ...]
     responses: tuple[Response, ...]  # the one that gives durations first
     predictors: tuple[Predictor, ...]
+    counts_co_runners: bool  # or the column of that name is ignored, a response or a predictor
 
     @classmethod
     def learn(
-        cls, records: pd.DataFrame, added: Collection[str], ignore: Collection[str]
+        cls,
+        records: pd.DataFrame,
+        added: Collection[str],
+        ignore: Collection[str],
+        kept: Collection[str] = (),
     ) -> Schema:
-        """`added` names responses besides the standard ones."""
+        """`added` names responses besides the standard ones. `kept` are predictors by any name."""
         every = dict.fromkeys(("seconds", "throughput", *RESPONSES, *added))
         names = [name for name in every if name not in ignore]
         responses: list[Response] = []
@@ -65,14 +71,17 @@ class Schema:
             raise InputError("the records need a column 'seconds', with some values above 0")
         responses.sort(key=lambda response: response.family == "bernoulli")
         left_out = {*added, *ignore, *steady_columns(records, ignore)}
+        if CO_RUNNERS in records and not _holds_counts(records[CO_RUNNERS]):
+            kept = {*kept, CO_RUNNERS}
         candidates = [
             Predictor.learn(records, name)
             for name in sorted(name for name in records.columns if isinstance(name, str))
-            if role(name) == "predictor" and name not in left_out
+            if (role(name) == "predictor" or name in kept) and name not in left_out
             if not pd.api.types.is_datetime64_any_dtype(records[name])
         ]
         kinds, nodes = (tuple(sorted(set(labels(records[name])))) for name in ("kind", "node"))
-        return cls(kinds, nodes, tuple(responses), tuple(filter(None, candidates)))
+        counted = CO_RUNNERS not in (*added, *ignore, *kept)
+        return cls(kinds, nodes, tuple(responses), tuple(filter(None, candidates)), counted)
 
     @property
     def of_task(self) -> list[int]:
@@ -109,6 +118,17 @@ class Schema:
                 own[is_censored(records).to_numpy()] = np.nan
         return out
 
+    def co_runners(self, frame: pd.DataFrame) -> Floats:
+        """Without that column, tasks are alone."""
+        if not self.counts_co_runners or CO_RUNNERS not in frame:
+            return np.zeros(len(frame))
+        if ((counts := numbers(frame, CO_RUNNERS)) < 0).any():
+            raise InputError(
+                f"column {CO_RUNNERS!r} counts the other tasks on a node, so it cannot hold "
+                f"{np.nanmin(counts):g}; correct it, or fit with `ignore=[{CO_RUNNERS!r}]`"
+            )
+        return counts
+
     def readings(self, state: pd.DataFrame, nodes: Sequence[str]) -> Floats:
         """(nodes, node predictors) from a frame indexed by node; NaN for what it lacks."""
         if not isinstance(state, pd.DataFrame) or not state.index.is_unique:
@@ -132,7 +152,13 @@ class Schema:
                 values[:, index] = predictor.encode(frame)
         node = codes(labels(frame["node"]), self.nodes) if "node" in frame else np.full(count, NEW)
         kind = codes(labels(frame["kind"]), self.kinds)
-        return Rows(kind, node, values, np.zeros(count), np.ones(count, bool), np.full(count, NEW))
+        state = (np.zeros(count), np.ones(count, bool))
+        return Rows(kind, node, values, *state, np.full(count, NEW), self.co_runners(frame))
+
+
+def _holds_counts(column: pd.Series) -> bool:
+    """And not, say, the neighbours' names."""
+    return column.dropna().empty or is_numeric(column.dropna())
 
 
 def labels(column: Any) -> list[str]:

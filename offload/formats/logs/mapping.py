@@ -27,8 +27,10 @@ KNOWN = (
     *records.TIMESTAMPS,
     *records.BOOKKEEPING,
     *records.NODE_STATE,
+    records.CO_RUNNERS,
 )
 _BY_KEY = {key(name): name for name in KNOWN}
+_AMOUNTS = ("seconds", "memory_bytes", "input_bytes", "throughput", records.CO_RUNNERS)
 MEASURES = {
     "seconds": "time",
     "cpu_percent": "share",
@@ -62,8 +64,10 @@ def map_columns(source: Source, options: LogOptions, *, named_only: bool = False
             use = "ignored"
         elif _listed((header, name), options.responses):
             use = "response"
+        elif name == records.CO_RUNNERS and _holds_words(table, header):
+            use = "predictor"  # it names the neighbours, and does not count them
         elif _listed((header, name), (*options.predictors, *options.categories)):
-            use = role(name) if role(name) in ("node", "kind") else "predictor"
+            use = role(name) if role(name) in ("node", "kind", "co-runners") else "predictor"
         elif source.names is not None and header not in names:
             use = "ignored"
         elif name in ("status", "exit"):
@@ -94,7 +98,7 @@ def read_column(source: Source, column: Column, options: LogOptions) -> Any:
         return category_column(table, header)
     if (
         column.role == "predictor"
-        and name not in KNOWN
+        and (name not in KNOWN or name == records.CO_RUNNERS)
         and not (source.binary and times.holds_numbers(table, header))
     ):
         return predictor_column(table, header, unit=unit)
@@ -106,7 +110,7 @@ def read_column(source: Source, column: Column, options: LogOptions) -> Any:
     if name not in KNOWN and column.role == "response" and not times.holds_numbers(table, header):
         return flag_column(table, header)
     values = numeric_column(table, header, unit=unit, measure=measure, binary=source.binary)
-    if name in ("seconds", "memory_bytes", "input_bytes", "throughput") and (values < 0).any():
+    if name in _AMOUNTS and (values < 0).any():
         problem = f"{name} cannot be negative; correct it or leave the cell empty"
         raise table.error(int(np.argmax(values < 0)), header, problem)
     return values
@@ -114,6 +118,10 @@ def read_column(source: Source, column: Column, options: LogOptions) -> Any:
 
 def standard_name(header: str) -> str:
     return _BY_KEY.get(key(header), plain_name(header))
+
+
+def _holds_words(table: Table, header: str) -> bool:
+    return bool(len(table.sample(header))) and not times.holds_numbers(table, header)
 
 
 def _listed(names: Iterable[str], listed: Iterable[str]) -> bool:

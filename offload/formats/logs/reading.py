@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from offload import records
 from offload.errors import InputError
-from offload.formats.logs import headers, rows, status, times
+from offload.formats.logs import headers, overlaps, rows, status, times
 from offload.formats.logs.checks import check_log
-from offload.formats.logs.mapping import Column, map_columns, read_column
+from offload.formats.logs.mapping import Column, is_ignored, map_columns, read_column
 from offload.formats.logs.opening import File, open_log, open_logs
 from offload.formats.logs.options import LogOptions
 from offload.formats.logs.source import Source
@@ -25,6 +25,7 @@ from offload.formats.tables import Table
 from offload.formats.tables.layout import key
 
 _REUSE = "reuse key"
+_NEGLIGIBLE = 0.02  # of the time that tasks ran
 _ADVICE = {
     "node": "Name the node's column with `rename={}`, or the file's node with `nodes=['NAME']`.",
     "kind": "Name the kind's column with `rename={}`, or the one kind with `kind='NAME'`.",
@@ -66,6 +67,7 @@ def read_logs(
         raise InputError(f"{len(joins)} files to join to {len(sources)} logs; give one for each")
     frames: list[pd.DataFrame] = []
     columns: dict[str, Column] = {}
+    real_places = not is_ignored([records.CO_RUNNERS], given)
     paths = [source.table.source for source in sources]
     for index, (source, node) in enumerate(zip(sources, _node_names(paths, given), strict=True)):
         complete = headers.with_guesses if source.names is None else headers.with_units
@@ -76,6 +78,7 @@ def read_logs(
         frame = _frame(source, mapped, options)
         if joins:
             mapped += _join(frame, source.table, open_log(joins[index], given), given)
+        real_places = real_places and "node" in frame and any(map(_is_start, mapped))
         _complete(frame, source, node, options)
         if len(paths) > 1:
             frame["run"] = f"{index + 1}:" + frame["run"] if "run" in frame else str(index + 1)
@@ -88,6 +91,7 @@ def read_logs(
         everything["status"] = rows.with_cached_runs(everything["status"], everything.pop(_REUSE))
     reasons = rows.reasons_to_leave_out(everything)
     unused = (reasons != "").to_numpy()
+    _add_co_runners(everything, unused, real_places)
     left_out = {
         str(why): int(count) for why, count in reasons[unused].value_counts().items() if count
     }
@@ -206,6 +210,27 @@ def _complete(frame: pd.DataFrame, source: Source, node: str, options: LogOption
         frame["seconds"] = rows.lift_zeros(frame["seconds"], always=by_program)
 
 
+def _is_start(column: Column) -> bool:
+    """Not a submission's time, nor a timestamp that may be anything."""
+    stated = column.name.startswith(("start", "begin"))
+    return column.role == "timestamp" and stated and key(column.header) != "submit"
+
+
+def _add_co_runners(frame: pd.DataFrame, unused: NDArray[np.bool_], real_places: bool) -> None:
+    """A fit works them out from the times, except where it would know too little.
+
+    It does not see the tasks that failed, which were neighbours too. Nor can it tell that the node
+    is assumed or the time is no start; an empty column then says that overlaps mean nothing.
+    """
+    if records.CO_RUNNERS in frame or "start_s" not in frame:
+        return
+    seconds = frame.get("seconds", pd.Series(1.0, frame.index))
+    if real_places and seconds[unused].sum() <= _NEGLIGIBLE * seconds.sum():
+        return
+    if (counts := overlaps.co_runners(frame)) is not None:
+        frame[records.CO_RUNNERS] = counts if real_places else np.nan
+
+
 def _likely(table: Table, name: str) -> str:
     """What `rename` might be, for the advice on a column that is lacking."""
     header = next(iter(headers.candidates(table, table.columns, name)), "COLUMN")
@@ -226,6 +251,11 @@ def _check_mentions(paths: Sequence[File], columns: list[Column], options: LogOp
 def _concatenate(frames: list[pd.DataFrame], paths: Sequence[File]) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0]
+    counts = (frame[records.CO_RUNNERS] for frame in frames if records.CO_RUNNERS in frame)
+    if any(own.dtype.kind == "f" and own.notna().any() for own in counts):
+        frames = [
+            f if records.CO_RUNNERS in f else f.assign(**{records.CO_RUNNERS: 0.0}) for f in frames
+        ]
     numeric: dict[str, tuple[bool, File]] = {}
     for frame, path in zip(frames, paths, strict=True):
         for name, values in frame.items():

@@ -54,3 +54,36 @@ def tasks(kind="align", input_bytes=2e7, count=1):
 def log_width(forecast):
     """The standard deviation of log runtime that each 90% interval stands for."""
     return (np.log(forecast["upper"] / forecast["lower"]) / (2 * 1.645)).to_numpy()
+
+
+def shared(count, seed, slopes, noise_sd=0.1, widths=(1, 2, 3, 4), tasks=8):
+    """Batches that each node runs up to a width at once, with their times and without co_runners.
+
+    `slopes` gives, by kind, what each neighbour adds to the log of the runtime.
+    """
+    rng, rows = np.random.default_rng(seed), []
+    for batch in range(count):
+        for node, slowness in SLOWNESS.items():
+            kinds = rng.choice(list(slopes), tasks)
+            alone = [10 * slowness * (1 + 2 * list(slopes).index(kind)) for kind in kinds]
+            alone *= rng.lognormal(0, noise_sd, tasks)
+            spans = run(alone, np.array([slopes[kind] for kind in kinds]), rng.choice(widths))
+            rows += [
+                (batch, node, kind, 5000 * batch + start, end - start)
+                for kind, start, end in zip(kinds, *spans, strict=True)
+            ]
+    log = pd.DataFrame(rows, columns=["batch", "node", "kind", "start_s", "seconds"])
+    return log.assign(end_s=log["start_s"] + log["seconds"])
+
+
+def run(alone_s, slopes, width):
+    """The starts and the ends of tasks that one node starts in order, `width` at a time."""
+    left, now = np.array(alone_s, float), 0.0
+    start, end = np.full((2, len(left)), np.nan)
+    while len(running := np.flatnonzero(np.isnan(end))[:width]):
+        start[running] = np.fmin(start[running], now)
+        pace = np.exp(-slopes[running] * (len(running) - 1))
+        step = (left[running] / pace).min()
+        now, left[running] = now + step, left[running] - step * pace
+        end[running[left[running] < 1e-9]] = now
+    return start, end

@@ -52,6 +52,29 @@ def test_a_model_of_version_2_gives_the_same_forecasts():
     assert len(forecaster.update(forecaster.records.head(2)).records) == 122
 
 
+@pytest.mark.parametrize(
+    ("name", "predictors"), [("model-v3", []), ("model-v2-predictor", ["co_runners"])]
+)
+def test_a_models_co_runners_keep_their_use(name, predictors, tmp_path):
+    forecaster = Forecaster.load(SAMPLES / f"{name}.fogcast")
+    table = forecaster.predict(pd.DataFrame({"kind": ["a", "b"], "co_runners": [0, 3]}))
+    expected = pd.read_csv(SAMPLES / f"{name}.csv")
+    pd.testing.assert_frame_equal(table, expected, rtol=1e-4, check_dtype=False)
+    forecaster.save(tmp_path / "model")
+    again = Forecaster.load(tmp_path / "model").update(forecaster.records, refit=True)
+    assert list(again.predictors) == predictors
+    assert bool(again.co_runners) != bool(predictors)
+
+
+def test_a_model_of_version_1_keeps_a_predictor_called_co_runners(tmp_path):
+    def renamed(index):
+        return json.loads(json.dumps(index).replace("input_bytes", "co_runners"))
+
+    forecaster = Forecaster.load(rewritten(tmp_path / "model", renamed))
+    assert "co_runners" in forecaster.predictors
+    assert not forecaster.co_runners
+
+
 def test_a_file_names_no_class_and_no_private_field(fitted, tmp_path):
     fitted.save(tmp_path / "model")
     with zipfile.ZipFile(tmp_path / "model") as archive:
@@ -93,8 +116,8 @@ def rewritten(path, change):
 
 
 def test_a_later_version_is_named(tmp_path):
-    path = rewritten(tmp_path / "model", lambda index: index | {"version": 3})
-    with pytest.raises(InputError, match=r"has version 3.*upgrade fogcast"):
+    path = rewritten(tmp_path / "model", lambda index: index | {"version": 4})
+    with pytest.raises(InputError, match=r"has version 4.*upgrade fogcast"):
         Forecaster.load(path)
 
 
