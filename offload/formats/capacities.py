@@ -101,7 +101,9 @@ def read_cluster(
     A table's other columns than the cores and the memory count if the tasks demand them by name.
     """
     source = os.fspath(path)
-    if detect_format(path) == "wfformat":
+    if (form := detect_format(path)) not in ("table", "wfformat"):
+        raise InputError(f"{source}: `cluster` must be a table of nodes, or a WfFormat run")
+    if form == "wfformat":
         frame = parse_machines(read_text(path, limits.WORKFLOW_BYTES), source)
         least = frame.min().to_dict()
         frame = frame.fillna(least)
