@@ -13,7 +13,7 @@ from offload.formats import limits
 from tests.offload.forecast import kit
 from tests.offload.formats.test_psplib import PROJECT
 
-pytestmark = pytest.mark.filterwarnings("ignore::bsmrmr.errors.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:the fit has not", "ignore:the log shows no task")
 
 QUICK = ("--effort", 300)
 TIMED = "task,seconds,cores,memory_gb\na,10,2,1\nb,10,2,1\nc,10,1,3\nd,10,3,2\n"
