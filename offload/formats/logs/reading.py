@@ -240,7 +240,8 @@ def _likely(table: Table, name: str) -> str:
 def _check_mentions(paths: Sequence[File], columns: list[Column], options: LogOptions) -> None:
     """An option that names no column is a slip, which must not pass in silence."""
     present = {key(name) for column in columns for name in (column.header, column.name)}
-    plain = [pattern for pattern in options.ignore if "*" not in pattern]
+    # Co-runners can be ignored where no column states them, as they may come from the times.
+    plain = [p for p in options.ignore if "*" not in p and key(p) != key(records.CO_RUNNERS)]
     listed = (options.rename, options.units, options.responses, options.predictors)
     for name in (*(name for names in listed for name in names), *options.categories, *plain):
         if key(name) not in present:

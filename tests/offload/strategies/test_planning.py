@@ -1,12 +1,15 @@
 """The strategies that plan, with a forecaster whose beliefs each test sets."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from offload import Hazard, InputError, Scenarios
+from offload import Decision, Hazard, InputError, Scenarios
 from offload.strategies import Chance, Gated, Planned
-from tests.sim.kit import by_task, cluster, run, tasks
+from offload.strategies.situation import pose
+from tests.sim.kit import Calls, by_task, cluster, run, tasks
 
 
 class Belief:
@@ -32,6 +35,23 @@ class Belief:
 
     def update(self, records):
         self.learned.append(len(records))
+
+
+class Sharing(Belief):
+    """Each neighbour slows a task by `contention`, and a task needs `memory_bytes`."""
+
+    responses = ("seconds", "memory_bytes")
+
+    def __init__(self, contention=0.0, memory_bytes=1.0):
+        super().__init__()
+        self.contention, self.memory_bytes = contention, memory_bytes
+
+    def scenarios(self, tasks, nodes, *, co_runners=0, **options):
+        self.co_runners, drawn = co_runners, super().scenarios(tasks, nodes, **options)
+        return replace(drawn, contention=np.full(drawn.durations.shape, self.contention))
+
+    def memory(self, tasks, nodes, risk, state):
+        return np.full((2, len(tasks), len(nodes)), self.memory_bytes)
 
 
 def sized(edges=(), **sizes):
@@ -144,3 +164,42 @@ def test_a_copy_of_the_forecaster_learns_each_record_once():
     assert (strategy.forecaster.learned, belief.learned) == ([6, 6], [])
     with pytest.raises(InputError, match="learn_every"):
         Chance(belief, learn_every=0)
+
+
+def shared(*nodes, contention=0):
+    return cluster(nodes=[{"sharing": True, **own} for own in nodes], contention=contention)
+
+
+@pytest.mark.parametrize("kind", [Chance, Gated])
+def test_a_plan_fills_the_cores_beside_a_node_that_has_no_capacities(kind):
+    belief = Sharing()
+    outcome = run(shared({}, {"sharing": False}), equal(10), chance(belief, kind))
+    assert makespan(outcome) == pytest.approx(2)
+    assert belief.co_runners.tolist() == [3, 0]
+
+
+def test_the_promise_allows_for_the_slowdown():
+    outcome = run(shared({"cores": 2}, contention=0.5), equal(4), chance(Sharing(0.5)))
+    assert makespan(outcome) == pytest.approx(3)
+    assert outcome.batches["promised_s"].item() == pytest.approx(3, rel=0.03)
+
+
+@pytest.mark.parametrize(("memory_bytes", "expected_s"), [(4e8, 2), (4e12, 4)])
+def test_a_node_keeps_to_the_memory_that_the_plan_reserved(memory_bytes, expected_s):
+    outcome = run(shared({}), equal(4), chance(Sharing(memory_bytes=memory_bytes)))
+    assert makespan(outcome) == pytest.approx(expected_s)
+
+
+def test_running_tasks_fit_and_have_done_less_beside_their_neighbours():
+    problems = []
+
+    def decide(view):
+        if not view.now_s:
+            return Decision(dict.fromkeys(view.tasks, "a"), wake_s=0.75)
+        if view.tasks:
+            problems.append(pose(view, Sharing(0.5, memory_bytes=4e12), 400))
+        return Decision()
+
+    run(shared({}, contention=0.5), equal(2), Calls(decide))
+    assert problems[0].started == {"t0": "a", "t1": "a"}
+    assert problems[0].durations.mean() == pytest.approx(0.5, abs=4 * 0.01 / np.sqrt(400))
