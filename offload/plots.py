@@ -14,14 +14,15 @@ from offload.colours import FILLS
 from offload.planning.certificate import percent
 from offload.planning.result import Result
 from offload.plans.evaluation import evaluate
-from offload.plans.layout import as_plan
+from offload.plans.layout import Layout, as_plan, to_layout
 from offload.plans.plan import Plan
+from offload.plans.schedule import median_times
 from offload.problems.arrays import Floats, check_probability
 from offload.problems.problem import Problem
 
 __all__ = ["gantt", "risk_curve"]
 
-_INK, _ACCENT = "#333333", "#0072B2"
+_INK, _ACCENT, _USE = "#333333", "#0072B2", "#999999"
 _FONT_PT = 8
 _MOST_WHISKERS = 300
 _MOST_ROW_LABELS = 40
@@ -38,15 +39,16 @@ def gantt(
     """A bar from each task's median start to its median end, and a whisker for the end's spread.
 
     Whiskers and the makespan's band hold a share `level` of the scenarios. Tasks that edges
-    connect share a colour. `promised_s` is marked with a line.
+    connect share a colour. `promised_s` is marked with a line. A node with capacities has a lane
+    for each task that it runs at once, and under them the use of its fullest resource.
     """
     tail = (1 - check_probability("level", level)) / 2
     outcome = evaluate(problem, plan)
-    ax = ax or _new_axes(9, min(1.6 + 0.42 * len(problem.nodes), 14))
-    assignment = as_plan(plan).assignment
-    rows = np.array([problem.node_index[assignment[task]] for task in problem.tasks], float)
-    start = np.median(outcome.start, axis=0)
-    low, end, high = np.quantile(outcome.finish, [tail, 0.5, 1 - tail], axis=0)
+    layout = to_layout(problem, as_plan(plan))
+    start, end = median_times(problem, layout, outcome)
+    rows, tops = _rows(problem, layout, start, end)
+    ax = ax or _new_axes(9, _height_in(problem, tops[-1]))
+    low, high = np.quantile(outcome.finish, [tail, 1 - tail], axis=0)
     soonest, latest = np.quantile(outcome.makespan, [tail, 1 - tail])
 
     corners = [(start, rows - 0.36), (end, rows - 0.36), (end, rows + 0.16), (start, rows + 0.16)]
@@ -63,18 +65,21 @@ def gantt(
             legend.append(Line2D([], [], color=_INK, lw=0.8, label=f"{percent(level)} of its ends"))
         label = f"{percent(level)} of makespans"
         legend.append(ax.axvspan(soonest, latest, color="#000000", alpha=0.07, lw=0, label=label))
+    if problem.capacities:
+        legend.append(_draw_use(ax, problem, layout, start, end, tops))
     if promised_s is not None:
         legend.append(ax.axvline(promised_s, color=_ACCENT, ls="--", lw=1.4, label="promise"))
 
     ax.set_xlim(0, 1.02 * max(latest, promised_s or 0.0) or 1.0)
-    ax.set_ylim(len(problem.nodes) - 0.5, -0.6)
+    ax.set_ylim(tops[-1] - 0.5, -0.6)
     shown = range(0, len(problem.nodes), -(-len(problem.nodes) // _MOST_ROW_LABELS))
-    ax.set_yticks(shown, [_label(problem.nodes[row]) for row in shown], parse_math=False)
+    middles = (tops[:-1] + tops[1:] - 1)[list(shown)] / 2
+    ax.set_yticks(middles, [_label(problem.nodes[row]) for row in shown], parse_math=False)
     ax.set(xlabel="time (s)", ylabel="node")
     ax.spines[["top", "right"]].set_visible(False)
     _name_bars(ax, problem, rows, start, end)
     if legend:
-        columns = len(legend) if _width_pt(ax) > 420 else 2
+        columns = len(legend) if _width_pt(ax) > max(100 * len(legend), 420) else 2
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns}
         ax.legend(handles=legend, frameon=False, fontsize=_FONT_PT, **place)
     return ax
@@ -94,6 +99,47 @@ def risk_curve(curve: Mapping[float, Result], ax: Axes | None = None) -> Axes:
     ax.grid(color="#E5E5E5")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def gantt_height_in(problem: Problem, plan: Plan) -> float:
+    """The height of a figure that suits `gantt`."""
+    layout = to_layout(problem, plan)
+    times = median_times(problem, layout, evaluate(problem, plan))
+    return _height_in(problem, _rows(problem, layout, *times)[1][-1])
+
+
+def _height_in(problem: Problem, rows: float) -> float:
+    return min(1.6 + (0.24 if problem.capacities else 0.42) * rows, 14)
+
+
+def _rows(problem: Problem, layout: Layout, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """Each task's row; and each node's first row, followed by the number of rows."""
+    if not problem.capacities:
+        return layout.node.astype(float), np.arange(len(problem.nodes) + 1.0)
+    lanes = np.zeros(len(start))
+    ends: list[list[float]] = [[0.0] for _ in problem.nodes]  # of each lane's last task
+    for task in layout.order:
+        own = ends[layout.node[task]]
+        lane = next((lane for lane, time in enumerate(own) if time <= start[task]), len(own))
+        lanes[task], own[lane : lane + 1] = lane, [end[task]]
+    tops = np.cumsum([0.0, *(len(own) + 1 for own in ends)])
+    return tops[layout.node] + lanes, tops
+
+
+def _draw_use(
+    ax: Axes, problem: Problem, layout: Layout, start: Floats, end: Floats, tops: Floats
+) -> Patch:
+    """In each node's last row, between lines for none and all of the capacity."""
+    for node, bottom in enumerate(tops[1:] - 0.65):
+        own = layout.node == node
+        times, shares = np.append(start[own], end[own]), problem.structure.shares[own, node]
+        by_time = np.argsort(times, kind="stable")
+        use = np.vstack([shares, -shares])[by_time].cumsum(axis=0).max(axis=1)
+        ax.fill_between(times[by_time], bottom, bottom - 0.7 * use, step="post", fc=_USE, lw=0)
+        ax.axhline(bottom, color=_INK, lw=0.6)
+        ax.axhline(bottom - 0.7, color=_USE, lw=0.5, ls=":")
+    what = next(iter(problem.capacities)) if len(problem.capacities) == 1 else "fullest resource"
+    return Patch(color=_USE, label=f"{_label(what)} in use".replace("$", r"\$"))
 
 
 def _new_axes(width: float, height: float) -> Axes:
@@ -125,7 +171,7 @@ def _width_pt(ax: Axes) -> float:
 
 def _name_bars(ax: Axes, problem: Problem, rows: Floats, start: Floats, end: Floats) -> None:
     """Write each task's name in its bar, where it fits."""
-    if ax.bbox.height * 72 / ax.figure.dpi / len(problem.nodes) < 1.5 * _FONT_PT:
+    if ax.bbox.height * 72 / ax.figure.dpi / (ax.get_ylim()[0] + 0.5) < 1.5 * _FONT_PT:
         return
     letters = (end - start) / ax.get_xlim()[1] * _width_pt(ax) / (0.62 * _FONT_PT)
     for task, row, middle, room in zip(

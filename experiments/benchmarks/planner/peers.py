@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from importlib import metadata
 from itertools import combinations
+from operator import mul
 from typing import Any
 
 import networkx as nx
@@ -24,7 +25,7 @@ def version(peer: str) -> str | None:
 
 
 def cp_sat(problem: Problem, seconds: float, threads: int, seed: int) -> Plan:
-    """CP-SAT's plan for a job shop in whole seconds.
+    """CP-SAT's plan for a job shop or a project in whole numbers.
 
     It starts from HEFT's plan, as our search does. Without that it is weaker, and on a large shop
     may find no plan at all.
@@ -51,7 +52,7 @@ def cp_sat(problem: Problem, seconds: float, threads: int, seed: int) -> Plan:
 
 
 class _ShopModel:
-    """The usual interval model, with a bound on each machine's load and `first` as its hint."""
+    """The usual interval model, with a bound on each node's load and `first` as its hint."""
 
     def __init__(self, problem: Problem, first: Plan) -> None:
         from ortools.sat.python import cp_model
@@ -61,7 +62,7 @@ class _ShopModel:
         self.ends: dict[Any, Any] = {}
         self.runs_on: dict[Any, dict[Any, Any]] = {}
         outcome, assignment = evaluate(problem, first), first.assignment
-        horizon = int(outcome.makespan[0])
+        horizon, allowed = int(outcome.makespan[0]), problem.allowed
 
         def integer(values: list[int] | None, hint: float) -> Any:
             domain = cp_model.Domain.from_values(values) if values else cp_model.Domain(0, horizon)
@@ -69,10 +70,10 @@ class _ShopModel:
             return variable
 
         makespan = integer(None, horizon)
-        runs: dict[Any, list[tuple[Any, int, Any]]] = {node: [] for node in problem.nodes}
+        runs: dict[Any, dict[int, tuple[Any, int, Any]]] = {node: {} for node in problem.nodes}
         for row, task in enumerate(problem.tasks):
-            pairs = zip(problem.nodes, problem.durations[0, row], strict=True)
-            options = {node: int(length) for node, length in pairs if length < np.inf}
+            each = zip(problem.nodes, problem.durations[0, row], allowed[row], strict=True)
+            options = {node: int(length) for node, length, able in each if able}
             self.starts[task] = start = integer(None, outcome.start[0, row])
             self.ends[task] = end = integer(None, outcome.finish[0, row])
             length = integer(list(options.values()), options[assignment[task]])
@@ -83,13 +84,20 @@ class _ShopModel:
             for node, chosen in self.runs_on[task].items():
                 model.add_hint(chosen, node == assignment[task])
                 model.add(length == options[node]).only_enforce_if(chosen)
-                runs[node].append((start, options[node], chosen))
+                runs[node][row] = (start, options[node], chosen)
         for parent, child in problem.graph.edges:
             model.add(self.starts[child] >= self.ends[parent])
-        for on_node in runs.values():
+        for column, on_node in enumerate(runs.values()):
             new_interval = model.new_optional_fixed_size_interval_var
-            model.add_no_overlap(new_interval(*run, "") for run in on_node)
-            model.add(sum(length * chosen for _, length, chosen in on_node) <= makespan)
+            intervals = [new_interval(*run, "") for run in on_node.values()]
+            work = [length * chosen for _, length, chosen in on_node.values()]
+            if not problem.capacities:
+                model.add_no_overlap(intervals)
+                model.add(sum(work) <= makespan)
+            for name, capacity in problem.capacities.items():
+                held = problem.demands[name][list(on_node), column].astype(int).tolist()
+                model.add_cumulative(intervals, held, int(capacity[column]))
+                model.add(sum(map(mul, held, work)) <= int(capacity[column]) * makespan)
         model.minimize(makespan)
 
 

@@ -29,9 +29,10 @@ def quality(families: list[dict[str, Any]]) -> Table:
     ]
 
 
-def shops(figures: dict[str, Any]) -> Table:
+def shops(figures: dict[str, Any], what: str) -> Table:
+    means = {f"mean, {group}": own for group, own in figures["groups"].items()} | {"mean": figures}
     return [
-        ["job shop", "best known", "fogcast", "CP-SAT", "gap", "CP-SAT's gap"],
+        [what, "best known", "fogcast", "CP-SAT", "gap", "CP-SAT's gap"],
         *(
             [
                 row["shop"],
@@ -40,7 +41,10 @@ def shops(figures: dict[str, Any]) -> Table:
             ]
             for row in figures["shops"]
         ),
-        ["mean", "", "", "", *(_shown(figures[k], ".2%") for k in ("mean_gap", "cp_sat_mean_gap"))],
+        *(
+            [name, "", "", "", *(_shown(own[k], ".2%") for k in ("mean_gap", "cp_sat_mean_gap"))]
+            for name, own in means.items()
+        ),
     ]
 
 

@@ -14,6 +14,9 @@ class Part(StrEnum):
     GRAPHS = "graphs"
     SHOPS = "shops"
     NEW_SHOPS = "new-shops"
+    PROJECTS = "projects"
+    NEW_PROJECTS = "new-projects"
+    CORES = "cores"
     HEFT = "heft"
     LARGE = "large"
     LIMITS = "limits"
@@ -26,7 +29,8 @@ def command(
             metavar="[DATA_DIR]",
             exists=True,
             file_okay=False,
-            help="Job shops NAME.txt and their bounds.csv, here or in a folder fjsp.",
+            help="Job shops NAME.txt or projects NAME.sm with their bounds.csv: here, or in "
+            "folders fjsp and psplib.",
         ),
     ] = None,
     parts: Annotated[
@@ -42,7 +46,7 @@ def command(
 ) -> None:
     """The planner beside HEFT, SHEFT, CP-SAT and SAGA.
 
-    All parts take about six minutes. Compilation is left out of every time. CP-SAT and SAGA
+    All parts take about twenty minutes. Compilation is left out of every time. CP-SAT and SAGA
     come with `pip install ortools anrg-saga`; without them their columns stay empty.
 
     \b
@@ -51,36 +55,47 @@ def command(
     """
     from experiments.benchmarks.planner import peers, quality, scale, shops, speed, tables
 
-    if data_dir is None and parts and Part.SHOPS in parts:
-        raise typer.BadParameter("the part shops needs DATA_DIR, a folder of job shops")
     chosen = [part for part in Part if part in (parts or Part)]
-    published = []
-    if Part.SHOPS in chosen and data_dir is not None:
-        published = shops.published(data_dir, pattern)
-    elif Part.SHOPS in chosen:
-        output.warn("no DATA_DIR was given, so the published job shops are left out")
-        chosen.remove(Part.SHOPS)
-    for peer, users in {
-        peers.CP_SAT: {Part.SHOPS, Part.NEW_SHOPS},
-        peers.SAGA: {Part.HEFT},
-    }.items():
+    cases = {
+        Part.NEW_SHOPS: shops.generated(seed),
+        Part.NEW_PROJECTS: shops.generated_projects(seed),
+    }
+    for part, name, files in ((Part.SHOPS, "fjsp", "*.txt"), (Part.PROJECTS, "psplib", "*.sm")):
+        if part not in chosen:
+            continue
+        needs = f"the part {part} needs DATA_DIR, a folder with files {files} and their bounds.csv"
+        if folder := shops.folder_of(data_dir, name, files):
+            is_shop = part is Part.SHOPS
+            cases[part] = (
+                shops.published(folder, pattern) if is_shop else shops.published_projects(folder)
+            )
+        elif parts:
+            raise typer.BadParameter(needs)
+        else:
+            output.warn(f"{needs}, so it is left out")
+            chosen.remove(part)
+    # Each with its families, and its limit in seconds.
+    uncertain = {
+        Part.PIPELINES: (quality.PIPELINES, 1),
+        Part.GRAPHS: (quality.GRAPHS, 1),
+        Part.CORES: (quality.WITH_CORES, 5),
+    }
+    for peer, users in {peers.CP_SAT: set(cases), peers.SAGA: {Part.HEFT}}.items():
         if users.intersection(chosen) and peers.version(peer) is None:
             output.warn(f"{peer} is not installed, so fogcast runs without that peer")
 
     def run(part: Part) -> tuple[Any, tables.Table]:
         figures: Any
-        if part in (Part.PIPELINES, Part.GRAPHS):
-            first, *others = quality.FAMILIES
-            names = [first] if part is Part.PIPELINES else others
-            with output.progress(f"Planning {part}", instances * len(names)) as advance:
-                seeds = range(seed, seed + instances)
-                figures = [quality.measure(name, seeds, pace, advance) for name in names]
+        if part in uncertain:
+            (families, limit_s), seeds = uncertain[part], range(seed, seed + instances)
+            with output.progress(f"Planning {part}", instances * len(families)) as advance:
+                figures = [quality.measure(f, seeds, limit_s * pace, advance) for f in families]
             return figures, tables.quality(figures)
-        if part in (Part.SHOPS, Part.NEW_SHOPS):
-            cases = published if part is Part.SHOPS else shops.generated(seed)
-            with output.progress("Planning job shops", len(cases)) as advance:
-                figures = shops.measure(cases, 5 * pace, seed, advance)
-            return figures, tables.shops(figures)
+        if part in cases:
+            what = "job shop" if part in (Part.SHOPS, Part.NEW_SHOPS) else "project"
+            with output.progress(f"Planning {what}s", len(cases[part])) as advance:
+                figures = shops.measure(cases[part], 5 * pace, seed, advance)
+            return figures, tables.shops(figures, what)
         if part is Part.HEFT:
             output.say("Timing HEFT")
             return (figures := speed.measure(seed)), tables.speed(figures)
