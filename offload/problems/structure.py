@@ -51,7 +51,7 @@ class Structure(NamedTuple):
     @property
     def shared(self) -> bool:
         """Whether nodes have capacities. If not, each runs one task at a time."""
-        return self.shares.shape[2] > 0
+        return bool(self.shares.shape[2])
 
 
 @kernel(_nrt=False, forceinline=True)

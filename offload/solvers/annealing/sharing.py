@@ -93,7 +93,7 @@ def _scarce_shares(structure: Structure) -> Floats:
     shares = structure.shares
     for resource in reversed(range(shares.shape[2])):
         others = np.delete(shares, resource, axis=2)
-        if (shares[..., [resource]] <= others).all(axis=0).any(axis=1).all():
+        if np.all(np.any(np.all(shares[..., [resource]] <= others, axis=0), axis=1)):
             shares = others
     return np.ascontiguousarray(shares)
 

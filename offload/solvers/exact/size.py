@@ -32,7 +32,7 @@ def count_rows(problem: Problem, draws: int) -> int:
     rows = int(draws * each_draw + shared.sum() // 2 + edges * nodes)
     if resources := len(problem.capacities):
         rows += int(draws * ((1 + resources) * shared.sum() // nodes + resources * tasks))
-        rows += np.count_nonzero(shared) + edges
+        rows += int(np.count_nonzero(shared)) + edges
     return rows
 
 

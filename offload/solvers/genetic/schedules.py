@@ -1,4 +1,4 @@
-"""From a list of tasks to a schedule, in which a task may fill a gap before those listed earlier."""
+"""From a list of tasks to a schedule, in which a task may start before those listed earlier."""
 
 from typing import NamedTuple
 
