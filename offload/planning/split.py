@@ -24,7 +24,7 @@ _FUNCTION_CELLS = 2**23
 _TASK_S, _EDGE_S, _CELL_S = 2e-8, 1e-9, 2e-8
 
 # With capacities a task's start and end take this much more, and twice that on so many nodes.
-_EVENTS_S, _EVENT_NODES = 1e-7, 50
+_EVENTS_S, _EVENT_NODES = 1.5e-7, 50
 
 # The share of a time limit that may go on those.
 _SETUP_SHARE = 0.3
@@ -59,7 +59,8 @@ def split(
     cells = max(1, len(problem.tasks) * len(problem.nodes))
     affordable = math.inf
     if time_limit is not None:
-        affordable = _SETUP_SHARE * time_limit / (_CELL_S * cells * (1 + len(problem.hazards)))
+        arrays = 1 + len(problem.hazards) + bool(problem.capacities)
+        affordable = _SETUP_SHARE * time_limit / (_CELL_S * cells * arrays)
     if draws is None:
         draws = int(min(_FUNCTION_DRAWS, _FUNCTION_CELLS / cells, affordable))
         draws = max(draws, 2 * max(needs), 128)

@@ -62,7 +62,15 @@ class Draws:
         return len(self.durations)
 
     def take(self, rows: Ints | slice) -> "Draws":
-        return self.map(lambda array: array[rows])
+        count = len(np.arange(len(self))[rows])
+
+        def part(array: Floats) -> Floats:
+            repeated = not array.strides[0]  # the same in every draw, so it need not be copied
+            return (
+                np.broadcast_to(array[:1], (count, *array.shape[1:])) if repeated else array[rows]
+            )
+
+        return self.map(part)
 
     def map(self, change: Callable[[Floats], Floats]) -> "Draws":
         """With `change` applied to each of its arrays."""

@@ -39,6 +39,9 @@ _SHOP_FLEXIBILITY = 0.6
 # Below this effort one long chain beats two short ones.
 _EFFORT_FOR_TWO = 400_000
 
+# A move costs several times more on nodes with capacities, and effort should stand for time.
+_EFFORT_A_SHARED_MOVE = 4
+
 _SYNC_POINTS = (0.5, 0.75)
 _STARTS_SHARE = 0.4
 
@@ -160,6 +163,8 @@ def _anneal(
         Annealer(problem.structure, data, rules, each, new_sharing(problem, data, estimates.mean))
         for each in _generators(budget)
     ]
+    if problem.capacities and budget.effort and _movable(problem) > _FEW_TASKS:
+        budget = replace(budget, effort=-(-budget.effort // _EFFORT_A_SHARED_MOVE))
     target = floor * (1 + 1e-7) if exact or goal.objective != "quantile" else 0.0
     return run_chains(chains, starts, budget, target, _SYNC_POINTS)
 

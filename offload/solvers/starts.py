@@ -6,6 +6,7 @@ is free, however badly the two suit each other, and knows nothing of hazards or 
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,10 @@ _HAZARD_WEIGHTS = (100.0, 3.0, 0.1)
 
 # The charge for an average task's energy, in shares of a node's work.
 _ENERGY_WEIGHTS = (0.1, 0.4, 0.2, 0.8, 0.05, 1.6, 3.2, 100.0)
+
+# The shares of its capacity to which a node is filled, where tasks slow each other.
+_FILLS = (0.5, 1.0, 0.25, 0.125)
+_MOST_LOG_SLOWDOWN = 20.0
 
 # Below this many tasks the search soon finds for itself what the further starts would give it.
 _MANY_TASKS = 64
@@ -51,6 +56,8 @@ def starting_plans(
 
 def _others(problem: Problem, goal: Goal, estimates: Estimates) -> Iterator[Layout]:
     tasks, nodes = estimates.mean.shape
+    if problem.draws.contention is not None:
+        yield from _spread_out(estimates, problem.draws.contention.mean(axis=0, dtype=float))
     if estimates.deviation.any():
         yield sheft(estimates)
     yield from _charged(problem, goal, estimates)
@@ -59,6 +66,18 @@ def _others(problem: Problem, goal: Goal, estimates: Estimates) -> Iterator[Layo
     yield cpop(estimates)
     if tasks**2 <= _MOST_STEPS:
         yield min_min(estimates)
+
+
+def _spread_out(estimates: Estimates, contention: Floats) -> Iterator[Layout]:
+    """HEFT on a part of each node's capacity, with tasks as slow as they are when that is full."""
+    structure, (tasks, nodes) = estimates.structure, contention.shape
+    usual = structure.shares.max(axis=2).sum(axis=0) / np.maximum(structure.allowed.sum(axis=0), 1)
+    for fill in _FILLS:
+        at_once = np.clip(fill / np.maximum(usual, 1 / tasks), 1, max(1, tasks / nodes))
+        slowdown = np.exp(np.minimum(np.log1p(contention) * (at_once - 1), _MOST_LOG_SLOWDOWN))
+        seconds = (estimates.mean + estimates.deviation) * slowdown
+        smaller = structure._replace(shares=np.minimum(structure.shares / fill, 1.0))
+        yield heft(replace(estimates, structure=smaller, mean=seconds))
 
 
 def _charged(problem: Problem, goal: Goal, estimates: Estimates) -> Iterator[Layout]:
