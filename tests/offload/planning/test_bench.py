@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from experiments.benchmarks.planner import families, peers, scale, speed, tables
-from offload import evaluate, solve
+from offload import evaluate, read_problem, solve
 
 
 def test_the_pipeline_familys_draws_have_the_stated_moments():
@@ -46,9 +46,11 @@ def test_the_large_problem_is_planned_in_a_process_of_its_own():
     assert figures["against_heft"] <= 1.05
 
 
-def test_cp_sat_and_our_exact_model_find_the_same_optimum():
+@pytest.mark.parametrize("shared", [False, True])
+def test_cp_sat_and_our_exact_model_find_the_same_optimum(shared):
     pytest.importorskip("ortools")
-    problem = families.job_shop(4, 3, 2, np.random.default_rng(100))
+    rng = np.random.default_rng(100)
+    problem = families.project(9, 2, 0.75, 0.1, rng) if shared else families.job_shop(4, 3, 2, rng)
     plan = peers.cp_sat(problem, 30, 1, 0)
     assert evaluate(problem, plan).makespan[0] == solve(problem, "milp", effort=10**6).value
 
@@ -57,3 +59,17 @@ def test_sagas_heft_and_ours_make_plans_of_about_one_length():
     pytest.importorskip("saga")
     figures = speed.measure(100, repeats=1, tasks=90)
     assert figures["makespan"] == pytest.approx(figures["saga_makespan"], rel=0.03)
+
+
+def test_the_command_reports_projects_by_their_size(fogcast, data_dir, tmp_path, monkeypatch):
+    monkeypatch.setattr(peers, "version", lambda peer: None)
+    (tmp_path / "a.sm").write_bytes((data_dir / "psplib" / "j3023_1.sm").read_bytes())
+    (tmp_path / "bounds.csv").write_text("instance,lower,upper\na.sm,50,50\nb.mm,1,1\n")
+    run = fogcast("bench", "planner", tmp_path, "--part", "projects", "--json")
+    assert json.loads(run.out)["projects"]["groups"]["j30"]["mean_gap"] == pytest.approx(0.26)
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("j301_1", 43), ("j3013_1", 58), ("j3029_1", 85)])
+def test_the_search_finds_the_optima_of_published_projects(data_dir, name, optimum):
+    result = solve(read_problem(data_dir / "psplib" / f"{name}.sm"), effort=1_000_000)
+    assert result.lower_bound <= result.value == optimum

@@ -86,7 +86,7 @@ def test_under_contention_each_task_does_its_own_work(seed, tasks, nodes):
     plan = solve(problem, "heft").plan
     outcome, node = evaluate(problem, plan), to_layout(problem, plan).node
     times = np.unique([outcome.start, outcome.finish])
-    running = (outcome.start.T <= times[:-1]) & (times[:-1] < outcome.finish.T)
+    running = (times[:-1] >= outcome.start.T) & (times[:-1] < outcome.finish.T)
     others = (node[:, None] == node).astype(int) @ running - 1
     own = (0, np.arange(tasks), node)
     pace = running / (1 + problem.scenarios.contention[own][:, None]) ** others
