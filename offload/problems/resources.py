@@ -50,8 +50,8 @@ class Resources:
         for name, capacity in self.capacities.items():
             if (held := self.demands[name][tasks, node].sum()) > capacity[node] * FULL:
                 raise InputError(
-                    f"tasks {', '.join(names)} have started on {place}, but need {held:.12g} of "
-                    f"{name!r} together, and it has {capacity[node]:.12g}"
+                    f"tasks {', '.join(names)} have started on {place}, but need {held:,.12g} of "
+                    f"{name!r} together, and it has {capacity[node]:,.12g}"
                 )
 
     def _too_large(self, task: int, runnable: Flags, exceeds: Flags) -> InputError:
@@ -61,8 +61,8 @@ class Resources:
         needs, most = [], []
         for name in np.array(list(self.capacities), object)[lacking]:
             demand, capacity = self.demands[name][task, runnable], self.capacities[name][runnable]
-            needs.append(f"{demand[capacity.argmax()]:.12g} of {name!r}")
-            most.append(f"{capacity.max():.12g}")
+            needs.append(f"{demand[capacity.argmax()]:,.12g} of {name!r}")
+            most.append(f"{capacity.max():,.12g}")
         has = f"the largest has {' and '.join(most)}" if everywhere.any() else "none has them all"
         which = "node" if runnable.all() else "node that can run it"
         return InputError(

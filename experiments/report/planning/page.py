@@ -9,7 +9,7 @@ from experiments.report.page import Grid, Picture, Section, write_page
 from experiments.report.planning import wording
 from experiments.report.planning.holdings import held_by_tasks, utilisation
 from experiments.report.style import new_figure
-from offload.plots import gantt
+from offload.plots import gantt, gantt_height_in
 
 _MOST_ROWS = 2000
 
@@ -17,9 +17,7 @@ _MOST_ROWS = 2000
 def write_plan_page(
     path: Path, name: str, problem: offload.Problem, result: offload.Result, schedule: pd.DataFrame
 ) -> None:
-    # Tasks that overlap lie one above the other, so a node needs more height.
-    node_inches = 1.2 if problem.capacities else 0.42
-    figure, ax = new_figure(9, min(1.6 + node_inches * len(problem.nodes), 14))
+    figure, ax = new_figure(9, gantt_height_in(problem, result.plan))
     gantt(problem, result.plan, ax, promised_s=result.promised_s)
     caption = "A bar is a task. Tasks that edges connect share a colour."
     held = held_by_tasks(problem, result.plan)
