@@ -10,7 +10,7 @@ from sim.physics.calibration import Calibration, calibrate
 from sim.spec.hardware import Heat
 from sim.spec.preset import Preset
 from sim.spec.settings import TestbedError
-from sim.spec.testbed import Background, Failures, Node, Switch, Testbed, Uplink, Workload
+from sim.spec.testbed import Background, Drift, Failures, Node, Switch, Testbed, Uplink, Workload
 
 if TYPE_CHECKING:
     from sim.comparison.compare import compare
@@ -21,6 +21,7 @@ __all__ = [
     "Background",
     "Calibration",
     "Comparison",
+    "Drift",
     "Failures",
     "Heat",
     "Node",

@@ -58,7 +58,7 @@ def vary(testbed: Testbed, run: Mapping[str, Any], batches: int) -> Testbed:
     if testbed.workload.tasks is not None:
         raise InputError("the factorial varies pipelines; for replayed tasks, use fogcast compare")
     workload = {name: run[name] for name in FACTORS if name != "offloading"}
-    return testbed.with_workload(**workload, batches=batches, warm_up_batches=0)
+    return testbed.replace(drifts=()).with_workload(**workload, batches=batches, warm_up_batches=0)
 
 
 def measure(outcome: Outcome) -> dict[str, Any]:

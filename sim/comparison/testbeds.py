@@ -35,10 +35,15 @@ def load_all(paths: Sequence[Path], batches: int | None = None) -> dict[str, Tes
 def describe(testbed: Testbed) -> dict[str, Any]:
     """All that a simulation's result depends on, the files that the testbed names included."""
     files = [digest(path) for path in (testbed.workload.preset, testbed.workload.tasks)]
-    # These change nothing while no node is shared, and earlier releases' checkpoints lack them.
-    unused: Any = {"sharing": True, "contention": True, "nodes": {"__all__": {"sharing"}}}
-    settings = testbed.model_dump(mode="json", exclude=None if testbed.shared else unused)
-    return {"settings": settings, "files": files}
+    # Earlier releases' checkpoints lack these settings, so they are left out while they are off.
+    unused: dict[str, Any] = {}
+    if not testbed.shared:
+        unused |= {"sharing": True, "contention": True, "nodes": {"__all__": {"sharing"}}}
+    if not testbed.drifts:
+        unused["drifts"] = True
+    if testbed.workload.branches == 1:
+        unused["workload"] = {"branches"}
+    return {"settings": testbed.model_dump(mode="json", exclude=unused), "files": files}
 
 
 def digest(path: Path | None) -> str | None:

@@ -28,17 +28,19 @@ _REPLAY_RUNS = (2, 128)  # the fewest and the most
 
 def stream(seed: int, purpose: str, *index: int) -> np.random.SeedSequence:
     """Random numbers for one purpose, so that no batch that is scored was also learned from."""
-    key = ("training", "scoring", "comparison").index(purpose)
+    key = ("training", "scoring", "comparison", "testbeds").index(purpose)
     return np.random.SeedSequence(seed, spawn_key=(key, *index))
 
 
 def training_history(testbed: Testbed, seed: int = 0) -> pd.DataFrame:
     """The records that `compare` lets strategies learn from. It scores them on other batches.
 
-    They are the factorial's; for replayed tasks, those of random and time-balanced runs.
+    They are the factorial's; for replayed tasks, those of random and time-balanced runs. Both are
+    from before the testbed's drifts.
     """
     if testbed.workload.tasks is None:
         return run_factorial(testbed, stream(seed, "training")).records
+    testbed = testbed.replace(drifts=())
     runs: list[pd.DataFrame] = []
     fewest, most = _REPLAY_RUNS
     while len(runs) < fewest or (len(runs) < most and sum(map(len, runs)) < _REPLAY_SAMPLES):

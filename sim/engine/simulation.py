@@ -16,7 +16,7 @@ from sim.engine.cluster import Cluster
 from sim.engine.outcome import BatchEnd, Outcome
 from sim.spec import workload
 from sim.spec.settings import TestbedError
-from sim.spec.testbed import Testbed
+from sim.spec.testbed import Drift, Testbed
 
 # A strategy that waits again at every wake-up or failure would otherwise run for ever.
 _MAX_IDLE_WAKES = 100_000
@@ -56,7 +56,9 @@ class Simulation:
         self._ends: list[BatchEnd] = []
         self._used = (0.0, 0.0)  # energy and bytes as the batch began
         self._idle_wakes = 0
+        self._drifts: tuple[Drift, ...] = ()
         self._warm_up(settings.warm_up_batches)
+        self._drifts = testbed.drifts
         self._begin()
 
     def advance(self) -> bool:
@@ -99,9 +101,13 @@ class Simulation:
         self.cluster.journal.clear()
 
     def _begin(self) -> None:
-        cluster = self.cluster
+        cluster, number = self.cluster, len(self._ends) + 1
+        for drift in self._drifts:
+            if drift.batch == number:
+                for name in dict.fromkeys(drift.nodes or cluster.nodes):
+                    cluster.nodes[name].machine.change_speed(drift.speed)
         self._used = cluster.energy_j(), cluster.downloads.network.carried_bytes
-        cluster.submit(len(self._ends) + 1, next(self._batches))
+        cluster.submit(number, next(self._batches))
 
     def _close(self) -> None:
         cluster = self.cluster

@@ -101,6 +101,10 @@ class Machine:
             self._change_background()
         self._die, self._board = self.chip.settled(node.background.cpu_percent / 100)
 
+    def change_speed(self, factor: float) -> None:
+        """Only while no task runs."""
+        self._speed *= factor
+
     def switch(self) -> None:
         """Fail, or return, at `switch_s`, and draw the time of the next switch."""
         failures = self.node.failures

@@ -21,6 +21,7 @@ from pydantic import (
 
 from offload.errors import suggest
 from offload.formats.text import read_text
+from offload.formats.toml import write_toml
 from offload.runtime.capacity import CORES, MEMORY_BYTES
 from sim.spec.hardware import BOARDS, CONTENTION, COOLING, MEAN_CONTENTION, Heat
 from sim.spec.settings import Settings, TestbedError
@@ -46,6 +47,14 @@ class Failures(Settings):
 
     up_s: float = Field(ge=0.01)
     down_s: float = Field(ge=0.01)
+
+
+class Drift(Settings):
+    """A lasting change in the speed of nodes. Training histories are from before it."""
+
+    speed: float = Field(ge=0.001, le=1000)  # the factor on their speeds
+    batch: PositiveInt = 1  # it happens as this one begins
+    nodes: tuple[str, ...] | None = Field(default=None, min_length=1)  # by default, all
 
 
 class Uplink(Settings):
@@ -120,6 +129,7 @@ class Workload(Settings):
     batches: PositiveInt = 1
     warm_up_batches: NonNegativeInt = 0  # run first, in round robin, and left out of the outcome
     pipelines: int = Field(default=10, ge=1, le=1_000_000)  # in each batch
+    branches: int = Field(default=1, ge=1, le=1000)  # the most into which a pipeline forks
     selection: Literal["random", "recommended"] = "random"
     copies: NonNegativeInt | Literal["all"] = 3  # nodes that hold each data set
     arrival_gap_s: NonNegativeFloat = 0.0  # the mean gap between Poisson arrivals; 0 for together
@@ -141,7 +151,7 @@ class Testbed(Settings):
 
     __test__ = False  # pytest would collect it by its name
 
-    version: Literal[1, 2] = 1  # 2 added `sharing` and `contention`
+    version: Literal[1, 2] = 1  # 2 added `sharing`, `contention`, `drifts` and `branches`
     ambient_c: float = Field(default=25.0, ge=-60, le=100)
     overheat_c: float = Field(default=80.0, le=200)
     memory_limit_percent: float = Field(default=80.0, gt=0, le=100)
@@ -153,6 +163,7 @@ class Testbed(Settings):
     orchestrator: Uplink = Uplink(bandwidth_mbit=1000)
     switches: tuple[Switch, ...] = ()
     nodes: tuple[Node, ...]
+    drifts: tuple[Drift, ...] = ()
 
     @field_validator("nodes", mode="before")
     @classmethod
@@ -214,6 +225,14 @@ class Testbed(Settings):
                 link = switches[link.via]
         return self
 
+    @model_validator(mode="after")
+    def _check_drifts(self) -> Self:
+        names = dict.fromkeys(node.name for node in self.nodes)
+        for name in (name for drift in self.drifts for name in drift.nodes or ()):
+            if name not in names:
+                raise ValueError(f"drifts: there is no node {name!r}; {suggest(name, list(names))}")
+        return self
+
     def uplinks(self) -> dict[str, Uplink]:
         """The link of every node, of every switch and of the orchestrator."""
         hosts: tuple[Node | Switch, ...] = (*self.nodes, *self.switches)
@@ -240,6 +259,17 @@ class Testbed(Settings):
     def with_workload(self, **changes: Any) -> Self:
         """A copy with some settings of the workload changed."""
         return self.replace(workload=self.workload.replace(**changes))
+
+    def save(self, path: str | os.PathLike[str], comment: str = "") -> None:
+        """Write a TOML file from which `load` gives an equal testbed."""
+        content = self.model_dump(mode="json", exclude_defaults=True)
+        for entry, node in zip(content["nodes"], self.nodes, strict=True):
+            for key, implied in (BOARDS[node.board] | {"heat": COOLING[node.cooling]}).items():
+                if getattr(node, key) == implied:
+                    del entry[key]
+        for key in {"preset", "tasks"} & content.get("workload", {}).keys():
+            content["workload"][key] = str(getattr(self.workload, key).resolve())
+        write_toml(content, path, comment)
 
     @classmethod
     def default(cls) -> Self:

@@ -1,6 +1,6 @@
 """Batches of tasks: generated pipelines, or the user's own graph."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Hashable, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -11,6 +11,7 @@ from offload.runtime.capacity import CORES
 from offload.strategies import Task
 from sim.spec import replay
 from sim.spec.preset import Preset
+from sim.spec.settings import TestbedError
 from sim.spec.testbed import Workload
 from sim.spec.work import MIB, Work
 
@@ -65,7 +66,13 @@ def _source(workload: Workload, graph: nx.DiGraph | None) -> Preset | list[Work]
         return replay.work(graph)
     if workload.tasks is not None:
         return replay.work(replay.read(workload.tasks))
-    return Preset.load(workload.preset) if workload.preset else Preset.default()
+    preset = Preset.load(workload.preset) if workload.preset else Preset.default()
+    if workload.branches > 1 and len(preset.steps) < 3:
+        raise TestbedError(
+            f"branches: a pipeline needs three steps to fork and join, and {workload.preset} "
+            f"has {len(preset.steps)}"
+        )
+    return preset
 
 
 def _with_noise(work: Sequence[Work], spread: float, rng: np.random.Generator) -> list[Work]:
@@ -85,20 +92,44 @@ def _pipelines(workload: Workload, preset: Preset, rng: np.random.Generator) -> 
     work, arrival_s = [], 0.0
     for number in range(1, workload.pipelines + 1):
         name = names[rng.integers(len(names))]
-        source = preset.sources[name]
-        kinds = tuple(step[rng.integers(len(step))] for step in preset.steps)
-        if workload.selection == "recommended":
-            kinds = source.recommended[taken[name] % len(source.recommended)]
-            taken[name] += 1
-        after: dict[object, float] = {}
-        data: dict[str, float] = {name: source.data_bytes}
-        for step, kind in enumerate(kinds, 1):
+        recommended = preset.sources[name].recommended
+        branches = []
+        for _ in range(1 if workload.branches == 1 else 1 + rng.integers(workload.branches)):
+            kinds = tuple(step[rng.integers(len(step))] for step in preset.steps)
+            if workload.selection == "recommended":
+                kinds = recommended[taken[name] % len(recommended)]
+                taken[name] += 1
+            branches.append(kinds)
+        work += _pipeline(f"p{number}", preset, name, branches, arrival_s)
+        arrival_s += workload.arrival_gap_s * rng.standard_exponential()
+    return work
+
+
+def _pipeline(
+    pipeline: str, preset: Preset, name: str, branches: Sequence[Sequence[str]], arrival_s: float
+) -> list[Work]:
+    """`branches` are the methods of each. They share the first one's first and last steps.
+
+    Each sends the last step an equal share of its input, so that every task has the input on
+    which its cost was measured.
+    """
+    source, steps, work = preset.sources[name], len(branches[0]), []
+    sent: list[dict[Hashable, float]] = [{}]  # by each task of the step before
+    data: dict[str, float] = {name: source.data_bytes}
+    for step in range(1, steps + 1):
+        forked = len(branches) > 1 and 1 < step < steps
+        if forked and len(sent) == 1:
+            sent *= len(branches)
+        elif len(sent) > 1 and not forked:
+            sent = [{task: size / len(sent) for each in sent for task, size in each.items()}]
+        for branch, after in enumerate(sent):
+            kind = branches[branch][step - 1]
             cost = source.costs[kind]
             size = {"input_bytes": sum(after.values()) + sum(data.values())}
             cores = inf if kind in preset.parallel else 1.0
-            task = Task(f"p{number}-s{step}", kind, after, data, size, f"p{number}", {CORES: cores})
+            label = f"{pipeline}-s{step}-b{branch + 1}" if forked else f"{pipeline}-s{step}"
+            task = Task(label, kind, after, data, size, pipeline, {CORES: cores})
             memory = cost.memory_bytes + _PROCESS_BYTES
             work.append(Work(task, cost.work_s, cores, memory, arrival_s))
-            after, data = {task.id: cost.output_bytes}, {}
-        arrival_s += workload.arrival_gap_s * rng.standard_exponential()
+            sent[branch], data = {label: cost.output_bytes}, {}
     return work
