@@ -1,0 +1,1 @@
+"""The strategies on many random testbeds."""
