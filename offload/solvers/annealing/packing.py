@@ -28,7 +28,7 @@ class Blocks(NamedTuple):
     slopes: Floats  # (blocks, nodes, WIDTH)
     margins: Floats  # (hazards, blocks, tasks, nodes, WIDTH)
     hazard_slopes: Floats  # (hazards, blocks, nodes, WIDTH)
-    hazard_contention: Floats  # (hazards, blocks, nodes, WIDTH)
+    hazard_contention: Floats  # (hazards, blocks, nodes, WIDTH), on nodes with capacities
     real: Floats  # (blocks, WIDTH): 0 in the lanes that only fill the last block
     has_work: bool  # whether slopes, hazards or energy need each node's work followed
 
@@ -54,12 +54,12 @@ def pack_blocks(problem: Problem, goal: Goal) -> Blocks:
     blocks, tasks, nodes = -(-len(draws) // WIDTH), len(problem.tasks), len(problem.nodes)
     margins = zeros(len(draws.hazards), blocks, tasks, nodes)
     hazard_slopes = zeros(len(draws.hazards), blocks, nodes)
-    hazard_contention = zeros(len(draws.hazards) * draws.has_contention(), blocks, nodes)
+    hazard_contention = zeros(len(draws.hazards) * bool(problem.capacities), blocks, nodes)
     for index, hazard in enumerate(draws.hazards.values()):
         _fill(margins[index], hazard.margins)
         if hazard.slopes is not None:
             _fill(hazard_slopes[index], hazard.slopes)
-        if hazard.contention is not None and len(hazard_contention):
+        if hazard.contention is not None:
             _fill(hazard_contention[index], hazard.contention)
 
     def pack(array: Floats | None, *shape: int) -> Floats:

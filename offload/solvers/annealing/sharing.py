@@ -13,7 +13,7 @@ import numpy as np
 
 from offload.plans.layout import Layout
 from offload.plans.sharing import Progress, Scenario, TaskTimes, follow_events, new_progress
-from offload.problems.arrays import Floats, Ints
+from offload.problems.arrays import Flags, Floats, Ints
 from offload.problems.problem import Problem
 from offload.problems.structure import Structure, most_at_once
 from offload.solvers.annealing.lanes import (
@@ -51,6 +51,8 @@ class Sharing(NamedTuple):
     used: Floats  # (nodes, places, resources, WIDTH): the shares in use until that end
     active: Ints  # (nodes,): how many tasks are running in some lane
     slowdown: Floats  # (2, tasks): by contention, on each `Candidate.side`
+    co_runners: Floats  # (2, tasks), likewise
+    marked: Flags  # (tasks,): whether its co-runners differ between the two sides
     shares: Floats  # (tasks, nodes, resources), of the resources that can run out
     exits: Ints  # the tasks without children
     power_shares: Floats  # (tasks, nodes)
@@ -81,6 +83,8 @@ def new_sharing(problem: Problem, data: Blocks, seconds: Floats) -> Sharing | No
         zeros(nodes, places, resources),
         np.zeros(nodes, np.int64),
         np.ones((2, tasks)),
+        np.zeros((2, tasks)),
+        np.zeros(tasks, np.bool_),
         shares,
         np.flatnonzero(np.diff(structure.edges.first_out) == 0),
         problem.power_shares,
@@ -99,9 +103,7 @@ def _scarce_shares(structure: Structure) -> Floats:
 
 
 @inner
-def find_slowdowns(
-    structure: Structure, sharing: Sharing, trial: Candidate, changes: Changes
-) -> None:
+def find_slowdowns(structure: Structure, sharing: Sharing, trial: Candidate) -> None:
     """Follow the mean scenario, and mark the tasks whose co-runners differ from the last plan's."""
     mean, side = sharing.mean, trial.side[0]
     for task, node in enumerate(trial.node):
@@ -112,10 +114,10 @@ def find_slowdowns(
     for task, alone in enumerate(mean.planned.seconds):
         seconds = times.finish[task] - times.start[task]
         sharing.slowdown[side, task] = seconds / alone if alone else 1.0
-        changes.co_runners[side, task] = times.co_runners[task]
-        changes.recrowded[task] = (
+        sharing.co_runners[side, task] = times.co_runners[task]
+        sharing.marked[task] = (
             sharing.slowdown[0, task] != sharing.slowdown[1, task]
-            or changes.co_runners[0, task] != changes.co_runners[1, task]
+            or sharing.co_runners[0, task] != sharing.co_runners[1, task]
         )
 
 

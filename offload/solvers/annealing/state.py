@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offload.problems.arrays import Flags, Floats, Ints
+from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure
 from offload.solvers.annealing.lanes import zeros
 from offload.solvers.annealing.packing import Blocks, Rules
@@ -42,8 +42,6 @@ class Changes(NamedTuple):
     retimed: Ints  # (tasks,): a list of tasks in running order
     reworked: Ints  # (tasks,): a list of all the tasks of the nodes whose sequence changed
     delay: Floats  # (edges,): the transfers into the retimed tasks
-    co_runners: Floats  # (2, tasks): on each `Candidate.side`, where there is contention
-    recrowded: Flags  # (tasks,): whether its co-runners have changed
 
 
 class Score(NamedTuple):
@@ -75,6 +73,4 @@ def new_times(data: Blocks, rules: Rules) -> Times:
 
 def new_changes(structure: Structure) -> Changes:
     retimed, reworked = np.zeros((2, len(structure.topological)), np.int64)
-    delay = np.zeros(len(structure.edges.parent), np.float32)
-    tasks = len(retimed)
-    return Changes(retimed, reworked, delay, np.zeros((2, tasks)), np.zeros(tasks, np.bool_))
+    return Changes(retimed, reworked, np.zeros(len(structure.edges.parent), np.float32))

@@ -1,5 +1,6 @@
 """Working out a trial plan again where it differs from the current one, a block at a time."""
 
+from offload.problems.arrays import Flags, Floats, Ints
 from offload.problems.structure import Structure, transfer_s
 from offload.solvers.annealing.lanes import Lanes, load, maximum, repeat, store, where_above
 from offload.solvers.annealing.packing import Blocks, Rules
@@ -8,8 +9,13 @@ from offload.solvers.inner import inner
 
 
 @inner
-def find_retimed(structure: Structure, now: Candidate, trial: Candidate, changes: Changes) -> int:
-    """List the tasks whose times may differ, give them their spare rows, and count them."""
+def find_retimed(
+    structure: Structure, now: Candidate, trial: Candidate, changes: Changes, marked: Flags | None
+) -> int:
+    """List the tasks whose times may differ, give them their spare rows, and count them.
+
+    `marked` tasks count as changed even if they have not moved.
+    """
     edges = structure.edges
     for node in range(len(trial.last)):
         trial.last[node] = -1
@@ -19,7 +25,8 @@ def find_retimed(structure: Structure, now: Candidate, trial: Candidate, changes
         previous = trial.previous[task] = trial.last[node]
         trial.last[node] = task
         changed = node != now.node[task] or previous != now.previous[task]
-        changed |= changes.recrowded[task]
+        if marked is not None:
+            changed |= marked[task]
         if changed:
             trial.node_row[node] = now.node_row[node] ^ 1
             trial.node_row[now.node[task]] = now.node_row[now.node[task]] ^ 1
@@ -52,11 +59,10 @@ def find_reworked(now: Candidate, trial: Candidate, changes: Changes) -> int:
 
 @inner
 def rework(
-    data: Blocks, trial: Candidate, times: Times, changes: Changes, count: int, block: int
+    data: Blocks, trial: Candidate, times: Times, tasks: Ints, block: int, co_runners: Floats | None
 ) -> None:
     """Follow the work along each changed node: durations after slopes, and hazards."""
-    for index in range(count):
-        task = changes.reworked[index]
+    for task in tasks:
         node = trial.node[task]
         row, first = trial.node_row[node], trial.previous[task] < 0
         before = repeat(0.0) if first else load(times.work, (block, row))
@@ -67,9 +73,8 @@ def rework(
         store(times.work, (block, row), before + seconds)
         for hazard in range(len(data.margins)):
             rise = load(data.hazard_slopes, (hazard, block, node)) * before
-            if len(data.hazard_contention):
-                each = load(data.hazard_contention, (hazard, block, node))
-                rise = rise + each * changes.co_runners[trial.side[0], task]
+            if co_runners is not None:
+                rise = rise + load(data.hazard_contention, (hazard, block, node)) * co_runners[task]
             margin = load(data.margins, (hazard, block, task, node)) + rise
             hits = where_above(margin, 0.0, 1.0, 0.0)
             if not first:

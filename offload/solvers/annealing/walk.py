@@ -125,21 +125,24 @@ def _work_out(
 ) -> bool:
     """Measure the trial plan in every block, unless it is unchanged or soon proves too bad."""
     trial, times, changes = state.trial, state.times, state.changes
-    if sharing is not None:  # noqa: SIM102 (numba drops only a plain test for None)
+    if sharing is None:
+        retimed = find_retimed(structure, state.now, trial, changes, None)
+    else:
         if len(sharing.mean.contention):
-            find_slowdowns(structure, sharing, trial, changes)
-    retimed = find_retimed(structure, state.now, trial, changes)
+            find_slowdowns(structure, sharing, trial)
+        retimed = find_retimed(structure, state.now, trial, changes, sharing.marked)
     if not retimed:
         return False
-    reworked = find_reworked(state.now, trial, changes) if data.has_work else 0
+    reworked = changes.reworked[: find_reworked(state.now, trial, changes) if data.has_work else 0]
     blocks = len(data.real)
     for done in range(1, blocks + 1):
         block = first + done - 1 - (blocks if first + done > blocks else 0)
-        rework(data, trial, times, changes, reworked, block)
         if sharing is None:
+            rework(data, trial, times, reworked, block, None)
             retime(structure, data, trial, times, changes, retimed, block)
             value = objective(rules, trial, times, block)
         else:
+            rework(data, trial, times, reworked, block, sharing.co_runners[trial.side[0]])
             retime_shared(structure, data, sharing, state.now, trial, times, changes, block)
             value = shared_objective(rules, sharing, trial, times, block)
         measure(data, rules, trial, times, block, value)
