@@ -35,6 +35,11 @@ def co_runners(records: pd.DataFrame, first_s: Floats | float = np.inf) -> Float
     calendar = start.min() > _CALENDAR_S
     names = [name for name in ("node", "run", *["batch"] * (not calendar)) if name in records]
     group = records[timed].groupby(names, dropna=False, observed=True).ngroup().to_numpy()
+    order = np.lexsort((start, group))
+    if not np.any(
+        (np.diff(start[order]) < length[order][:-1] - 1e-6) & (np.diff(group[order]) == 0)
+    ):
+        return None
     slack = _tick(start) + _tick(length)
     if not _are_starts(group, start, end, length, slack):
         return None

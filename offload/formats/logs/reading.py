@@ -25,6 +25,7 @@ from offload.formats.tables import Table
 from offload.formats.tables.layout import key
 
 _REUSE = "reuse key"
+_FIRST_ROWS = 5000
 _NEGLIGIBLE = 0.02  # of the time that tasks ran
 _ADVICE = {
     "node": "Name the node's column with `rename={}`, or the file's node with `nodes=['NAME']`.",
@@ -225,10 +226,14 @@ def _add_co_runners(frame: pd.DataFrame, unused: NDArray[np.bool_], real_places:
     if records.CO_RUNNERS in frame or "start_s" not in frame:
         return
     seconds = frame.get("seconds", pd.Series(1.0, frame.index))
-    if real_places and seconds[unused].sum() <= _NEGLIGIBLE * seconds.sum():
+    if not real_places:
+        # The first rows mostly tell, which saves a long log's time.
+        if any(overlaps.co_runners(part) is not None for part in (frame[:_FIRST_ROWS], frame)):
+            frame[records.CO_RUNNERS] = np.nan
         return
-    if (counts := overlaps.co_runners(frame)) is not None:
-        frame[records.CO_RUNNERS] = counts if real_places else np.nan
+    hidden = seconds[unused].sum() > _NEGLIGIBLE * seconds.sum()
+    if hidden and (counts := overlaps.co_runners(frame)) is not None:
+        frame[records.CO_RUNNERS] = counts
 
 
 def _likely(table: Table, name: str) -> str:
