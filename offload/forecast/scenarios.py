@@ -74,8 +74,15 @@ def draw_scenarios(
         return Scenarios(durations, slopes=slopes, contention=contention)
 
     fit, linked = model.discrete[-1], linked[[places.index(cause) for cause in causes]]
+    of_odds: Sequence[Floats | None] = [None] * len(flags)
+    if sharing and count:
+        gains = gains[[places.index(cause) for cause in causes]]
+        linked[..., :count] -= gains * usual
+        of_causes = gains.reshape(len(causes), *shape).mean(axis=2)
+        of_odds = list(_gain_in_odds(model, query, of_causes, index))
+    alone = probed.beside(np.zeros(len(probed.rows))).rows
     odds = _joined(
-        [model.discrete_links(fit, probed.rows.take(c), linked[..., c], index) for c in chunks]
+        [model.discrete_links(fit, alone.take(c), linked[..., c], index) for c in chunks]
     )
     luck = (len(odds), *shape[:-1], 1)
     noise = fit.noise_sd[:, index, :1, None] * rng.standard_normal(luck, np.float32)
@@ -83,12 +90,6 @@ def draw_scenarios(
     noise += special.logit(rng.random(luck, np.float32).clip(min=1e-7))
     margins = odds[..., :count].reshape(len(odds), *shape)
     margins += noise
-    of_odds: Sequence[Floats | None] = [None] * len(flags)
-    if sharing and count:
-        gains = gains[[places.index(cause) for cause in causes]].reshape(len(causes), *shape)
-        gains = _gain_in_odds(model, query, gains.mean(axis=2), index)
-        margins -= gains[:, :, None] * usual.reshape(shape[1:])
-        of_odds = list(gains)
     hazards = {
         name: Hazard(margins[place], None if probed is query else rise(odds[place]), of_odds[place])
         for place, name in enumerate(flags)
@@ -121,11 +122,19 @@ def _gains(
 
 
 def _gain_in_odds(model: Model, query: Query, of_causes: Floats, index: Ints) -> Floats:
-    """(flags, draws, nodes), from the causes' gains (causes, draws, nodes)."""
+    """(flags, draws, nodes), from the causes' gains (causes, draws, nodes).
+
+    The odds jump with the first co-runner, and a plan knows only lines. This one is right for a
+    task alone and for one with the usual co-runners, or half of one if they are fewer.
+    """
     fit, first = model.discrete[-1], query.take(np.arange(len(query.nodes)))
-    more = first.beside(first.rows.co_runners + 1)
-    odds = model.discrete_links(fit, first.rows, 0 * of_causes, index)
-    return model.discrete_links(fit, more.rows, of_causes, index) - odds
+    counts = query.rows.co_runners.reshape(-1, len(query.nodes)).mean(axis=0)
+    counts = counts.clip(min=settings.LEAST_CO_RUNNER_RANGE)
+    alone, beside = (
+        model.discrete_links(fit, first.beside(k).rows, k * of_causes, index)
+        for k in (0 * counts, counts)
+    )
+    return np.asarray((beside - alone) / counts)
 
 
 def _add(

@@ -99,6 +99,8 @@ class Design:
         yield "kind", _dummies(rows.kind, kinds)
         yield "node", _dummies(rows.node, nodes)
         yield from self._shared(rows, self.profile.filled(self.schema, rows))
+        if self.sharing:  # a moment beside another task is enough to pass a limit
+            yield "any co-runner", (rows.co_runners != 0)[:, None].astype(float)
 
     def offsets(self, rows: Rows) -> Floats:
         """(rows, continuous responses): the curves that the regression starts from."""
