@@ -15,6 +15,7 @@ from tests.offload.forecast import kit
 SLOPES = {"a": 0.24, "b": 0.0, "c": 0.1}
 TASKS = pd.DataFrame({"kind": list(SLOPES)})
 ALONE_S = np.array([10.0, 30.0, 50.0])  # on `fast`
+pytestmark = pytest.mark.filterwarnings("ignore::offload.forecast.NotConvergedWarning")
 
 
 @pytest.fixture(scope="module")
