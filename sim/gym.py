@@ -3,7 +3,6 @@
 Importing this module registers the environment as "fogcast/Offloading-v0".
 """
 
-from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from math import log1p
 from typing import Any
@@ -14,7 +13,8 @@ from numpy.typing import NDArray
 
 from offload.errors import InputError
 from offload.records import HAZARDS
-from offload.strategies import Decision, Task, View
+from offload.runtime.capacity import CORES, MEMORY_BYTES, fits
+from offload.strategies import Decision, NodeState, Task, View
 from sim.engine.outcome import Outcome
 from sim.engine.simulation import Simulation
 from sim.spec import workload
@@ -32,6 +32,7 @@ Observation = NDArray[np.float32]
 _HOLD_S = 1.0  # the longest that a held task waits before it is offered again
 _MOST_IDLE_ROUNDS = 300  # of holding every task while none runs; five minutes let any node cool
 _TASK_FEATURES, _NODE_FEATURES = 3, 7
+_ROOM_FEATURES = 5  # more for each node, if some node is shared
 _LIMIT = 30.0  # no feature comes near it: all are shares or logarithms
 
 
@@ -42,7 +43,8 @@ class _Round:
         self._view, self._kinds = view, kinds
         self.waiting = list(reversed(view.ready))
         self._assignments: dict[Hashable, str] = {}
-        self._added: Counter[str] = Counter()
+        self._added: dict[str, list[Task]] = {name: [] for name in view.nodes}
+        self._shared = any(node.capacities for node in view.nodes.values())
         self._held = False
 
     def observe(self) -> Observation:
@@ -52,13 +54,33 @@ class _Round:
         features = [float(kind == task.kind) for kind in self._kinds]
         features += map(log1p, (size / 2**20, len(self.waiting), len(view.tasks)))
         for name, node in view.nodes.items():
-            queued = len(node.queue) + (node.running is not None) + self._added[name]
+            queued = len(node.running_tasks) + len(node.queue) + len(self._added[name])
             fetch_s = view.fetch_s(task, name) if self.waiting and node.up else 0.0
             features += [node.up, *map(log1p, (queued, node.running_for_s, fetch_s))]
             features += np.divide(
                 (node.cpu_percent, node.temperature_c, node.memory_percent), 100
             ).flat
+            if self._shared:
+                features += self._room(node, task)
         return np.nan_to_num(np.array(features, np.float32)).clip(-_LIMIT, _LIMIT)
+
+    def _room(self, node: NodeState, task: Task) -> list[float]:
+        """Whether the task fits beside all that the node has been given; then, of its cores and of
+        its memory, the shares that those hold and that the task would."""
+        given, capacities = (
+            [*node.running_tasks, *node.queue, *self._added[node.name]],
+            node.capacities,
+        )
+        held, wanted = [node.demands(other) for other in given], node.demands(task)
+        features = [float(fits(wanted, held, capacities))]
+        for name in (CORES, MEMORY_BYTES):
+            # A task holds all of a node that is not shared, and none of what has no limit.
+            shares = [
+                amounts.get(name, 0.0) / capacities.get(name, 1.0) if capacities else 1.0
+                for amounts in (*held, wanted)
+            ]
+            features += log1p(sum(shares[:-1])), shares[-1]
+        return features
 
     def act(self, action: Any) -> None:
         """A node that is down is answered like a hold, since an agent explores every action."""
@@ -68,7 +90,7 @@ class _Round:
         task = self.waiting.pop()
         if action < len(nodes) and (node := nodes[int(action)]).up:
             self._assignments[task.id] = node.name
-            self._added[node.name] += 1
+            self._added[node.name].append(task)
         else:
             self._held = True
 
@@ -111,7 +133,8 @@ class OffloadingEnv(gymnasium.Env[Observation, np.int64]):
         self._hazard_cost_s = hazard_cost_s
         self.kinds = workload.kinds(self._testbed.workload, graph)
         nodes = len(self._testbed.nodes)
-        size = len(self.kinds) + _TASK_FEATURES + _NODE_FEATURES * nodes
+        each = _NODE_FEATURES + _ROOM_FEATURES * self._testbed.shared
+        size = len(self.kinds) + _TASK_FEATURES + each * nodes
         self.observation_space = gymnasium.spaces.Box(-_LIMIT, _LIMIT, (size,), np.float32)
         self.action_space = gymnasium.spaces.Discrete(nodes + 1)
         self._simulation: Simulation | None = None

@@ -41,8 +41,10 @@ class NodeView:
 
     @property
     def running_tasks(self) -> Mapping[Task, float]:
-        tasks, now_s = self._runtime.tasks, self._runtime.now_s
-        return {tasks[job.task.id]: max(0.0, now_s - job.start_s) for job in self._node.running}
+        running, runtime = {}, self._runtime
+        for job in self._node.running:
+            running[runtime.tasks[job.task.id]] = max(0.0, runtime.now_s - job.start_s)
+        return running
 
     @property
     def running(self) -> Task | None:
