@@ -31,11 +31,6 @@ def fits(wanted: Amounts, running: Collection[Amounts], capacities: Amounts) -> 
     )
 
 
-def largest_share(amounts: Amounts, capacities: Amounts) -> float:
-    """How much of a node with capacities that is, by the capacity of which it takes most."""
-    return max(amounts[name] / capacity for name, capacity in capacities.items())
-
-
 def read_demands(given: Any) -> dict[str, float]:
     """Infinity is allowed, and means all that a node has."""
     if not hasattr(given, "keys"):

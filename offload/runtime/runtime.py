@@ -14,7 +14,7 @@ import pandas as pd
 from offload.errors import InputError
 from offload.records import CO_RUNNERS
 from offload.runtime import rules
-from offload.runtime.capacity import check_names, read_demands
+from offload.runtime.capacity import Amounts, check_names, read_demands
 from offload.runtime.journal import Journal
 from offload.runtime.protocol import Decision, Strategy, Task
 from offload.runtime.state import Job, Node
@@ -22,6 +22,8 @@ from offload.runtime.view import ClusterView
 
 J = TypeVar("J", bound=Job[Any])
 N = TypeVar("N", bound=Node[Any])
+
+_NOTHING: Amounts = {}
 
 
 class Runtime(ABC, Generic[J, N]):
@@ -123,17 +125,20 @@ class Runtime(ABC, Generic[J, N]):
             job.start_readings = node.read_background(time_s)
         else:
             job.start_readings = node.idle_readings = node.read(time_s)
-        node.running[job] = node.holding(job) if node.capacities else {}
+        node.running[job] = node.holding(job) if node.capacities else _NOTHING
 
     def stop(self, job: J, node: N, end_s: float) -> None:
         """Free what an attempt held, however it ended. The journal can then record it."""
         del node.running[job]
-        for other in node.running:
-            overlap_s = max(0.0, end_s - max(job.start_s, other.start_s))
-            job.overlap_s += overlap_s
-            other.overlap_s += overlap_s
-        seconds = end_s - job.start_s
-        job.co_runners = job.overlap_s / seconds if seconds > 0.0 else len(node.running)
+        if node.running or job.overlap_s:
+            for other in node.running:
+                overlap_s = max(0.0, end_s - max(job.start_s, other.start_s))
+                job.overlap_s += overlap_s
+                other.overlap_s += overlap_s
+            seconds = end_s - job.start_s
+            job.co_runners = job.overlap_s / seconds if seconds > 0.0 else len(node.running)
+        else:
+            job.co_runners = 0.0
 
     def complete(self, job: J, end_s: float) -> None:
         job.done = True

@@ -23,6 +23,7 @@ class NodeView:
 
     def __init__(self, node: Node[Any], runtime: Runtime[Any, Any]) -> None:
         self.name, self._node, self._runtime = node.name, node, runtime
+        self.capacities: Amounts = MappingProxyType(node.capacities)
 
     def __repr__(self) -> str:
         return f"<node {self.name}>"
@@ -30,10 +31,6 @@ class NodeView:
     @property
     def up(self) -> bool:
         return self._node.up
-
-    @property
-    def capacities(self) -> Amounts:
-        return MappingProxyType(self._node.capacities)
 
     def demands(self, task: Task) -> Amounts:
         node, job = self._node, self._runtime.jobs.get(task.id)
@@ -43,12 +40,15 @@ class NodeView:
     def running_tasks(self) -> Mapping[Task, float]:
         running, runtime = {}, self._runtime
         for job in self._node.running:
-            running[runtime.tasks[job.task.id]] = max(0.0, runtime.now_s - job.start_s)
+            seconds = runtime.now_s - job.start_s
+            running[runtime.tasks[job.task.id]] = seconds if seconds > 0.0 else 0.0
         return running
 
     @property
     def running(self) -> Task | None:
-        return next(iter(self.running_tasks), None)
+        for job in self._node.running:
+            return self._runtime.tasks[job.task.id]
+        return None
 
     @property
     def running_for_s(self) -> float:

@@ -62,6 +62,8 @@ class _Expected(NamedTuple):
 class Backlog:
     """A node's running and queued tasks, as they should go. Times are in seconds from now."""
 
+    __slots__ = ("_capacities", "_means", "_node", "_running", "_start_s", "_view", "name")
+
     def __init__(self, view: View, name: str, means: RunningMeans) -> None:
         self.name, self._view, self._means = name, view, means
         self._node = node = view.nodes[name]
@@ -88,21 +90,23 @@ class Backlog:
 
     def cost_s(self, task: Task) -> float:
         """When the task would end here, plus the time by which it would delay those beside it."""
-        start_s = max(self._start_s, self._view.fetch_s(task, self.name))
-        if not self._capacities:
-            return start_s + self._means.alone_s(task.kind, self.name)
-        _, running, delays_s = self._place(task, start_s)
-        return running[-1].end_s + delays_s
+        if self._capacities:
+            _, running, delays_s = self._place(task)
+            return running[-1].end_s + delays_s
+        start_s = self._view.fetch_s(task, self.name)
+        if start_s < self._start_s:
+            start_s = self._start_s
+        return start_s + self._means.alone_s(task.kind, self.name)
 
     def add(self, task: Task) -> None:
         if self._capacities:
-            start_s = max(self._start_s, self._view.fetch_s(task, self.name))
-            self._start_s, self._running, _ = self._place(task, start_s)
+            self._start_s, self._running, _ = self._place(task)
         else:
             self._start_s = self.cost_s(task)
 
-    def _place(self, task: Task, start_s: float) -> tuple[float, list[_Expected], float]:
+    def _place(self, task: Task) -> tuple[float, list[_Expected], float]:
         """Its start, all that run then with itself last, and the sum of the others' delays."""
+        start_s = max(self._start_s, self._view.fetch_s(task, self.name))
         held = dict(self._node.demands(task))
         for name, amount in self.reservation(task).items():
             held[name] = max(held[name], min(amount, self._capacities[name]))

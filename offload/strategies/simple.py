@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from offload.records import CO_RUNNERS, COMPLETED
-from offload.runtime.capacity import MEMORY_BYTES, largest_share
+from offload.runtime.capacity import MEMORY_BYTES
 from offload.runtime.protocol import Decision, NodeState, Task, View
 from offload.strategies.backlog import Backlog, RunningMeans
 
@@ -54,22 +54,30 @@ class Closest:
     def decide(self, view: View) -> Decision:
         tasks = view.ready
         nodes = [view.nodes[name] for name in view.available] if tasks else []
-        loads = {node.name: _load(node, [*node.running_tasks, *node.queue]) for node in nodes}
+        loads = {node.name: _load(node) for node in nodes}
         assignments: dict[Hashable, str] = {}
         for task in tasks:
-            distances = [view.fetch_s(task, node.name) for node in nodes]
-            least = min(distances)
-            nearest = (node for node, far in zip(nodes, distances, strict=True) if far == least)
-            after = {node.name: loads[node.name] + _load(node, [task]) for node in nearest}
-            assignments[task.id] = best = min(after, key=after.__getitem__)
-            loads[best] = after[best]
+            distances = {
+                node.name: (
+                    view.fetch_s(task, node.name),
+                    loads[node.name] + (_share(node, task) if node.capacities else 1),
+                )
+                for node in nodes
+            }
+            assignments[task.id] = best = min(distances, key=distances.__getitem__)
+            loads[best] = distances[best][1]
         return Decision(assignments)
 
 
-def _load(node: NodeState, tasks: Sequence[Task]) -> float:
-    if not (tasks and (capacities := node.capacities)):
-        return len(tasks)
-    return sum(largest_share(node.demands(task), capacities) for task in tasks)
+def _load(node: NodeState) -> float:
+    if not node.capacities:
+        return len(node.queue) + (node.running is not None)
+    return sum(_share(node, task) for task in (*node.running_tasks, *node.queue))
+
+
+def _share(node: NodeState, task: Task) -> float:
+    """Of the capacity of which it takes most."""
+    return max(amount / node.capacities[name] for name, amount in node.demands(task).items())
 
 
 class TimeBalanced:
@@ -84,14 +92,15 @@ class TimeBalanced:
 
     def __init__(self, history: pd.DataFrame | None = None) -> None:
         self._means, self._seen = RunningMeans(), 0
-        self._unlearned: list[list[Any]] = []  # rows of `_LEARNED`
+        self._unlearned: list[Sequence[Any]] = []  # rows of `_LEARNED`
         self._shared: bool | None = None  # whether some node is, once it has seen them
         if history is not None:
             if "status" in history:
                 history = history[history["status"] == COMPLETED]
             history = history.dropna(subset=list(_LEARNED[:3]))
-            columns = [history[n] if n in history else [0.0] * len(history) for n in _LEARNED]
-            self._unlearned = list(map(list, zip(*columns, strict=True)))
+            absent = [0.0] * len(history)
+            columns = [history[n].tolist() if n in history else absent for n in _LEARNED]
+            self._unlearned = list(zip(*columns, strict=True))
 
     def decide(self, view: View) -> Decision:
         self._learn(view)

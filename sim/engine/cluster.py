@@ -9,15 +9,16 @@ import numpy as np
 import simpy
 from simpy.events import NORMAL
 
-from offload.records import COMPLETED
+from offload.records import COMPLETED, NODE_FAILED
 from offload.runtime.capacity import CORES
 from offload.runtime.runtime import Runtime
 from sim.engine.downloads import Downloads
 from sim.engine.state import SimulatedJob, SimulatedNode
-from sim.physics.machine import OUT_OF_MEMORY, Machine, Run
+from sim.physics.machine import OUT_OF_MEMORY, Machine, Run, Stretch
 from sim.physics.network import BYTES_PER_MBIT
+from sim.physics.sharing import SharedMachine
 from sim.physics.signals import Signals
-from sim.spec.testbed import Testbed
+from sim.spec.testbed import Node, Testbed
 from sim.spec.work import Work
 from sim.spec.workload import Batch
 
@@ -36,14 +37,7 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
         sampling: bool,
     ) -> None:
         """`seed` is for the nodes, and `rng` for the strategy."""
-        nodes = []
-        for each in testbed.nodes:
-            capacities = testbed.capacities(each)
-            contention = testbed.contention_of if capacities else None
-            machine = Machine(
-                each, testbed.ambient_c, partial(_stream, seed, each.name), contention
-            )
-            nodes.append(SimulatedNode(machine, capacities))
+        nodes = (_node(testbed, node, seed) for node in testbed.nodes)
         super().__init__(nodes, strategy_name, rng)
         self.env = simpy.Environment(0.0)
         self.downloads = Downloads(self.env, testbed, self.nodes, self.jobs, self._try_next)
@@ -152,52 +146,60 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
             job = next(iter(node.queue))
             if job.waiting or job.downloads:
                 return
-            if node.running:
-                # What is due at this instant comes first, and then calls this again.
-                if not (node.capacities and now < machine.time_s and node.has_room(job)):
-                    return
-                node.alarm.callbacks = []
+            # What is due at this instant comes first, and then calls this again.
+            if node.running and not (
+                node.capacities and now < machine.time_s and node.has_room(job)
+            ):
+                return
             self.start(job, node, now)
             self.running += 1
-            machine.start(job.work, now)
-            self._set_alarm(node)
+            if type(machine) is SharedMachine:
+                machine.start(job.work, now)
+                self._reset_alarm(node)
+                continue
+            node.run = machine.run(job.work, now)
+            if node.run[0] != NODE_FAILED:
+                end_s = machine.time_s
+                node.alarm.callbacks = node.on_alarm
+                self.env.schedule(node.alarm, NORMAL, end_s - now if end_s > now else 0.0)
+            return
 
-    def _set_alarm(self, node: SimulatedNode) -> None:
-        """A failure has its own event."""
-        time_s = node.machine.time_s
-        if time_s < node.machine.switch_s:
-            seconds = max(time_s - self.env.now, 0.0)
-            if node.capacities:  # Its last alarm may have been cancelled, and still be scheduled.
-                node.alarm = self.env.timeout(seconds)
-            else:
-                self.env.schedule(node.alarm, NORMAL, seconds)
+    def _reset_alarm(self, node: SimulatedNode) -> None:
+        """SimPy cannot withdraw an event, so the old one does nothing. A failure has its own."""
+        node.alarm.callbacks = []
+        if node.machine.time_s < node.machine.switch_s:
+            node.alarm = self.env.timeout(max(0.0, node.machine.time_s - self.env.now))
             node.alarm.callbacks = node.on_alarm
 
     def _settle(self, node: SimulatedNode, _: simpy.Event | None = None) -> None:
-        for run in node.machine.settle():
-            self._end(self.jobs[run.work.task.id], node, run)
+        """End the tasks that are due."""
+        machine = node.machine
+        if type(machine) is not SharedMachine:
+            [job] = node.running
+            self._end(job, node, node.run, machine.stretches)
+            return
+        for work, run, stretches in machine.settle():
+            job = self.jobs[work.task.id]
+            share = node.running[job][CORES] / node.capacities[CORES]
+            self.unheld_s += (run[1] - job.start_s) * (1 - share)
+            self._end(job, node, run, stretches)
         if node.running:
-            node.machine.work_ahead()
-            self._set_alarm(node)
+            self._reset_alarm(node)
             self._try_next(node)
 
-    def _end(self, job: SimulatedJob, node: SimulatedNode, run: Run) -> None:
-        machine, status, seconds = node.machine, run.status, run.seconds
-        if node.capacities:
-            self.unheld_s += seconds * (1 - node.running[job][CORES] / node.capacities[CORES])
-        self.stop(job, node, machine.time_s)
-        if seconds > 1e-6:
-            load, rise = run.busy_s / seconds, run.heat / seconds
-        else:
-            load, rise = machine.stretches[-1][3], run.peak_rise
+    def _end(
+        self, job: SimulatedJob, node: SimulatedNode, run: Run, stretches: list[Stretch]
+    ) -> None:
+        status, end_s, cpu_percent, temperature_c, peak_c, peak_memory_bytes = run
+        self.stop(job, node, end_s)
         self.journal.add(
-            self.batch, job, node, status, machine.time_s,
-            100.0 * load, machine.chip.idle_c + rise, job.work.memory_bytes,
-            machine.chip.idle_c + run.peak_rise > self._overheat_c,
-            run.peak_memory_bytes > self._memory_share * machine.memory_bytes,
+            self.batch, job, node, status, end_s,
+            cpu_percent, temperature_c, job.work.memory_bytes,
+            peak_c > self._overheat_c,
+            peak_memory_bytes > self._memory_share * node.machine.memory_bytes,
         )  # fmt: skip
         if self._monitor is not None:
-            node.previous = Signals(machine, run, self._monitor)
+            node.previous = Signals(node.machine, stretches, end_s, self._monitor)
         self.changed = True
         if node.queue:
             self._touched[node] = None
@@ -237,6 +239,14 @@ class Cluster(Runtime[SimulatedJob, SimulatedNode]):
                 self.unassign(node.queue.popitem(last=False)[0])
             self.downloads.reroute(node.name)
         self._at(node.machine.switch_s, self._switch, node)
+
+
+def _node(testbed: Testbed, node: Node, seed: np.random.SeedSequence) -> SimulatedNode:
+    stream = partial(_stream, seed, node.name)
+    if capacities := testbed.capacities(node):
+        shared = SharedMachine(node, testbed.ambient_c, stream, testbed.contention_of)
+        return SimulatedNode(shared, capacities)
+    return SimulatedNode(Machine(node, testbed.ambient_c, stream), {})
 
 
 def _stream(seed: np.random.SeedSequence, node: str, purpose: int) -> np.random.Generator:

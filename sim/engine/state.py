@@ -10,7 +10,7 @@ import simpy
 from offload.records import Readings
 from offload.runtime.capacity import Amounts
 from offload.runtime.state import Job, Node
-from sim.physics.machine import Machine
+from sim.physics.machine import Machine, Run
 from sim.spec.work import Work
 
 if TYPE_CHECKING:
@@ -26,11 +26,13 @@ class SimulatedJob(Job["SimulatedNode"]):
 
 
 class SimulatedNode(Node[SimulatedJob]):
-    __slots__ = ("alarm", "machine", "on_alarm")
+    __slots__ = ("alarm", "machine", "on_alarm", "run")
 
-    # For the machine's `time_s`. One event, scheduled again and again, is quicker than many.
+    # For the machine's `time_s`. Unless the node is shared, it is one event, scheduled again and
+    # again, and `run` is what will have become of the task by then.
     alarm: simpy.Event
     on_alarm: list[Callable[[Any], None]]
+    run: Run
 
     def __init__(self, machine: Machine, capacities: Amounts) -> None:
         super().__init__(machine.node.name, True, capacities)

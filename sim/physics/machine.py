@@ -1,15 +1,13 @@
-"""One node's physics: load, heat, memory and energy over time, shared by the tasks that it runs.
+"""One node's physics: load, heat, memory and energy over time.
 
 Background load and failures come from the node's own random streams, whatever a strategy does.
-So the machine works ahead of the simulation's clock. A node that runs one task at a time works out
-a whole run as it starts, and needs one event. One that is shared stays a single stretch ahead, and
-takes the rest of that stretch back if another task starts.
+So a lone task's whole run can be worked out as it starts, and needs one event, at its end.
+`SharedMachine` gives the same result for it, but makes a simulation markedly slower.
 Constants in the common path are floats, which Python compares and multiplies with floats sooner.
 """
 
 from collections.abc import Callable
 from math import exp, inf
-from operator import attrgetter
 
 from numpy.random import Generator
 
@@ -24,60 +22,23 @@ OUT_OF_MEMORY = "out_of_memory"
 _CPU_CONCENTRATION = 8.0  # of the beta distribution of background CPU levels
 _MEMORY_SPREAD = 0.08  # the coefficient of variation of background memory levels
 _SWAP_PENALTY = 10.0  # a page in swap costs this many times more than one in memory
-_KILL_S = 0.5  # how long a task that cannot fit lives
+KILL_S = 0.5  # how long a task that cannot fit lives
 
 
 # A time in which load and memory are constant and the temperature has one closed form:
 # its start, the die's and the board's rise then, the load, and the bytes of memory in use.
 Stretch = tuple[float, float, float, float, float]
 
-
-class Run:
-    """An attempt at a task. Its sums and peaks are of the whole node, while it ran."""
-
-    __slots__ = (
-        "busy_s",
-        "contention",
-        "cores",
-        "first",
-        "heat",
-        "kill_s",
-        "left",
-        "peak_memory_bytes",
-        "peak_rise",
-        "rate",
-        "seconds",
-        "status",
-        "work",
-    )
-
-    rate: float  # work for each second at full clock, in the present stretch
-
-    def __init__(self, work: Work, cores: float, contention: float, first: int) -> None:
-        self.work, self.left, self.contention = work, work.work_s, contention
-        self.cores = work.cores if work.cores < cores else cores
-        self.first = first  # its first stretch, among the machine's
-        self.kill_s = inf
-        self.status = ""  # until it ends
-        self.seconds = self.busy_s = self.heat = self.peak_memory_bytes = 0.0
-        self.peak_rise = -inf
+# What became of an attempt at a task: its status, its end, the node's mean CPU in percent, its mean
+# and its peak temperature, and its peak bytes of memory. A plain tuple is far quicker to make.
+Run = tuple[str, float, float, float, float, float]
 
 
 class Machine:
-    """A node's state at `time_s`. While tasks run, that is when `settle` is next due."""
+    """A node's state at `time_s`, which is the end of its task while it runs one."""
 
-    def __init__(
-        self,
-        node: Node,
-        ambient_c: float,
-        stream: Callable[[int], Generator],
-        contention: Callable[[str], float] | None = None,
-    ) -> None:
-        """`stream` gives the node's own random numbers for each purpose.
-
-        `contention` gives that of each kind of task, on a node that is shared.
-        """
-        self._contention = contention
+    def __init__(self, node: Node, ambient_c: float, stream: Callable[[int], Generator]) -> None:
+        """`stream` gives the node's own random numbers for each purpose."""
         self.node = node
         self.chip = Chip(node.heat, ambient_c, node.throttling)
         self.memory_bytes = float(node.memory_mib * MIB)
@@ -87,10 +48,7 @@ class Machine:
         self._idle_w, self._busy_w = node.idle_w, node.loaded_w - node.idle_w
         self.time_s = self.energy_j = self.busy_until_s = 0.0
         self.up = True
-        self.runs: list[Run] = []
-        self.stretches: list[Stretch] = []  # since it was last idle
-        # Of the last stretch: the energy before it, the cycles to an end, and `_spend`'s answer.
-        self._ahead = (0.0, 0.0, (0.0, 0.0, 0.0, 0.0))
+        self.stretches: list[Stretch] = []  # of its latest task
         self._load = self._memory = 0.0
         self.switch_s = self._change_s = inf
         if node.failures:
@@ -129,7 +87,7 @@ class Machine:
 
     def read(self, now: float) -> tuple[float, float, float]:
         """CPU in percent, temperature in °C and memory in percent."""
-        if self.runs or now < self.busy_until_s:
+        if now < self.busy_until_s:
             begun = (stretch for stretch in reversed(self.stretches) if stretch[0] <= now)
             start_s, die, board, load, memory = next(begun, self.stretches[0])
             rise = Curve(self.chip, die, board, load).rise(now - start_s)
@@ -139,96 +97,53 @@ class Machine:
         share = memory / self.memory_bytes
         return 100.0 * load, self.chip.idle_c + rise, 100.0 * share if share < 1.0 else 100.0
 
-    def start(self, work: Work, now: float) -> None:
-        """Add a task. While others run, `now` must be before `time_s`."""
-        if self.runs:
-            self._take_back(now)
-        else:
-            if self.time_s < now:
-                self.idle_until(now)
-            self.stretches = []
-        contention = self._contention(work.task.kind) if self._contention else 0.0
-        self.runs.append(Run(work, self._cores, contention, len(self.stretches)))
-        self.work_ahead()
-
-    def settle(self) -> list[Run]:
-        """Give the runs that end at `time_s`, if any do. For the others, `work_ahead` is due."""
-        self._account()
-        ended, self.busy_until_s = self.runs, self.time_s
-        self.runs = []
-        for run in ended:
-            if not run.left:
-                run.status = COMPLETED
-            elif self.time_s >= self.switch_s:
-                run.status = NODE_FAILED
-            elif self.time_s >= run.kill_s:
-                run.status = OUT_OF_MEMORY
-            else:
-                self.runs.append(run)
-        return [run for run in ended if run.status] if self.runs else ended
-
-    def work_ahead(self) -> None:
-        """Share out the cores and the memory, and run the next stretch at those rates."""
-        runs = self.runs
+    def run(self, work: Work, now: float) -> Run:
+        """Run a task from `now` until it ends, is killed, or the node fails."""
+        if self.time_s < now:
+            self.idle_until(now)
+        self.stretches = stretches = []
+        left, cores, own_memory = work.work_s, work.cores, work.memory_bytes
+        if cores > self._cores:
+            cores = self._cores
+        stop_s, status = self.switch_s, NODE_FAILED
+        total = busy = heat = peak_memory = 0.0
+        peak = -inf
         while True:
-            cores = own_memory = 0.0
-            for run in runs:
-                cores += run.cores
-                own_memory += run.work.memory_bytes
             demand = cores / self._cores + self._load
             load = demand if demand < 1.0 else 1.0
             memory = self._memory + own_memory
-            if memory > self._limit_bytes:
-                self._kill_largest()
-            needed, stop_s = inf, self.switch_s
-            for run in runs:
-                rate = self._speed * run.cores * load / demand
-                if run.contention:
-                    rate /= 1 + run.contention * (len(runs) - 1)
-                if memory > self.memory_bytes and run.work.memory_bytes:
-                    rate /= 1 + _SWAP_PENALTY * (memory - self.memory_bytes) / own_memory
-                run.rate = rate
-                if run.left / rate < needed:
-                    needed = run.left / rate
-                if run.kill_s < stop_s:
-                    stop_s = run.kill_s
-            self.stretches.append((self.time_s, self._die, self._board, load, memory))
-            self._ahead = _, _, spent = self.energy_j, needed, self._spend(load, needed, stop_s)
-            if spent[1] >= needed or self.time_s >= stop_s or self._contention:
-                return
-            self._account()
+            rate = self._speed * cores * load / demand
+            if memory > self.memory_bytes and own_memory:
+                rate /= self._swap_slowdown(own_memory)
+                if memory > self._limit_bytes:
+                    left = inf
+                    if self.time_s + KILL_S < stop_s:
+                        stop_s, status = self.time_s + KILL_S, OUT_OF_MEMORY
+            stretches.append((self.time_s, self._die, self._board, load, memory))
+            needed = left / rate
+            seconds, cycles, highest, area = self._spend(load, needed, stop_s)
+            if self.time_s >= self._change_s:
+                self._change_background()
+            total += seconds
+            busy += load * seconds
+            heat += area
+            if highest > peak:
+                peak = highest
+            if memory > peak_memory:
+                peak_memory = memory
+            if cycles >= needed:
+                status = COMPLETED
+                break
+            if self.time_s >= stop_s:
+                break
+            left = (needed - cycles) * rate
+        self.busy_until_s, idle_c = self.time_s, self.chip.idle_c
+        load, rise = (busy / total, heat / total) if total > 1e-6 else (load, peak)
+        return status, self.time_s, 100.0 * load, idle_c + rise, idle_c + peak, peak_memory
 
-    def _kill_largest(self) -> None:
-        """As Linux does, until the rest fit. A task that is being killed gets no further."""
-        living = [run for run in self.runs if run.kill_s == inf]
-        living.sort(key=attrgetter("work.memory_bytes"))
-        while self._memory + sum(run.work.memory_bytes for run in living) > self._limit_bytes:
-            run = living.pop()
-            run.left, run.kill_s = inf, self.time_s + _KILL_S
-
-    def _take_back(self, now: float) -> None:
-        """End the last stretch at `now` instead."""
-        self.time_s, self._die, self._board, load, _ = self.stretches[-1]
-        self.energy_j, needed, _ = self._ahead
-        self._ahead = self.energy_j, needed, self._spend(load, needed, max(now, self.time_s))
-        self._account()
-
-    def _account(self) -> None:
-        """Add the last stretch to each run."""
-        _, _, _, load, memory = self.stretches[-1]
-        seconds, cycles, peak_rise, heat = self._ahead[2]
-        for run in self.runs:
-            needed = run.left / run.rate
-            run.left = (needed - cycles) * run.rate if needed > cycles else 0.0
-            run.seconds += seconds
-            run.busy_s += load * seconds
-            run.heat += heat
-            if peak_rise > run.peak_rise:
-                run.peak_rise = peak_rise
-            if memory > run.peak_memory_bytes:
-                run.peak_memory_bytes = memory
-        if self.time_s >= self._change_s:
-            self._change_background()
+    def _swap_slowdown(self, own_memory: float) -> float:
+        """Of tasks that together use `own_memory`, and overfill the node."""
+        return 1 + _SWAP_PENALTY * (self._memory + own_memory - self.memory_bytes) / own_memory
 
     def _spend(self, load: float, needed: float, end: float) -> tuple[float, float, float, float]:
         """Go on until `needed` cycles are done, `end`, or a change in background or throttling.

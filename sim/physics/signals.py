@@ -7,7 +7,7 @@ import numpy as np
 
 from offload.signals import statistics
 from sim.physics.heat import Curve
-from sim.physics.machine import Machine, Run
+from sim.physics.machine import Machine, Stretch
 
 _PERIOD_S = 0.25
 _SAMPLES = (4, 400)  # the fewest and the most for one task
@@ -16,11 +16,13 @@ _SENSOR_STEP_C = 0.538  # the resolution of a Pi 3's thermometer
 
 
 class Signals:
-    """Those of a run that has just ended. Only the noise is drawn before they are read."""
+    """Those of a task that has ended. Only the noise is drawn before they are read."""
 
-    def __init__(self, machine: Machine, run: Run, rng: np.random.Generator) -> None:
-        self._machine, self._stretches = machine, machine.stretches[run.first :]
-        self._seconds = machine.busy_until_s - self._stretches[0][0]
+    def __init__(
+        self, machine: Machine, stretches: list[Stretch], end_s: float, rng: np.random.Generator
+    ) -> None:
+        self._machine, self._stretches = machine, stretches
+        self._seconds = end_s - stretches[0][0]
         count = min(max(round(self._seconds / _PERIOD_S), _SAMPLES[0]), _SAMPLES[1])
         self._noise = rng.standard_normal((3, count))
 

@@ -56,9 +56,12 @@ def _draw(ax: Axes, records: pd.DataFrame, nodes: list[str]) -> None:
     rows = {node: row for row, node in enumerate(nodes)}
     pipelines = records["pipeline"].astype(str)
     fills = {name: FILLS[i % len(FILLS)] for i, name in enumerate(sorted(set(pipelines)))}
+    lanes = _lanes(records)
+    heights = 0.8 / (lanes.groupby(records["node"]).transform("max") + 1)
     bars = ax.barh(
-        records["node"].map(rows),
+        records["node"].map(rows) - 0.4 + (lanes + 0.5) * heights,
         records["end_s"] - records["start_s"],
+        height=heights,
         left=records["start_s"] - began,
         color=pipelines.map(fills).tolist(),
         ec="#333333",
