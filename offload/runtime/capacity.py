@@ -1,6 +1,7 @@
 """What a task holds of a node, and when it fits there. Simulated and real nodes both obey this."""
 
 from collections.abc import Collection, Mapping
+from math import inf
 from numbers import Real
 from typing import Any
 
@@ -27,6 +28,15 @@ def fits(wanted: Amounts, running: Collection[Amounts], capacities: Amounts) -> 
         return not running
     return all(
         wanted[name] + sum([other[name] for other in running]) <= capacity * _ROUNDING
+        for name, capacity in capacities.items()
+    )
+
+
+def suits(demands: Amounts, capacities: Amounts) -> bool:
+    """Whether a node has all that a task asks for. One that asks for all there is needs some."""
+    asked = held(demands, dict.fromkeys(capacities, inf))
+    return all(
+        capacity > 0 if asked[name] == inf else asked[name] <= capacity
         for name, capacity in capacities.items()
     )
 

@@ -122,6 +122,9 @@ class View(Protocol):
     def records(self) -> pd.DataFrame:
         """The records so far."""
 
+    def suitable(self, task: Task) -> Sequence[str]:
+        """Those of `available` that have all that a task demands; if none has, all of them."""
+
     def records_since(self, count: int) -> Sequence[Mapping[str, Any]]:
         """The rows of the records after the first `count`, without the cost of a data frame."""
 

@@ -29,12 +29,8 @@ def malformed(decision: Any) -> str | None:
         return f"returned {decision!r:.60}, not an offload.Decision"
     if type(decision.assignments) is not dict and not isinstance(decision.assignments, Mapping):
         return "gave assignments that are not a mapping from task id to node name"
-    if type(decision.demands) is not dict or decision.demands:
-        if not isinstance(decision.demands, Mapping):
-            return "gave demands that are not a mapping from task id to amounts"
-        for task in decision.demands:
-            if task not in decision.assignments:
-                return f"gave demands for {task!r:.80}, which is not a task that it assigned"
+    if type(decision.demands) is not dict and not isinstance(decision.demands, Mapping):
+        return "gave demands that are not a mapping from task id to amounts"
     if decision.promised_s is None and decision.wake_s is None:
         return None
     for name in ("promised_s", "wake_s"):

@@ -173,9 +173,9 @@ class Runtime(ABC, Generic[J, N]):
             if not (job and node and node.up) or (job.node and job in job.node.running):
                 raise self.error(rules.objection(task, name, self.view, self.jobs))
             job.demands = job.task.demands
-            if task in decision.demands:
-                self._reserve(job, decision.demands[task])
             self.assign(job, node)
+        if decision.demands:
+            self._reserve(decision)
         if decision.promised_s is not None:
             before_the_batch = self.now_s == self.began_s and not len(self.coming)
             if before_the_batch and isnan(self.promised_s):
@@ -185,13 +185,18 @@ class Runtime(ABC, Generic[J, N]):
         if decision.note:
             self.note(str(decision.note))
 
-    def _reserve(self, job: J, given: Any) -> None:
-        try:
-            demands = read_demands(given)
-            check_names(demands, self.capacity_names)
-        except InputError as error:
-            raise self.error(f"gave wrong demands for {job.task.id!r}: {error}") from None
-        job.demands = {**job.demands, **demands}
+    def _reserve(self, decision: Decision) -> None:
+        """Demands for a task that is held back are harmless, since assigning it resets them."""
+        for task, given in decision.demands.items():
+            job = self.jobs.get(task)
+            if job is None or (job.node and task not in decision.assignments):
+                raise self.error(f"gave demands for {task!r:.80} without assigning it")
+            try:
+                demands = read_demands(given)
+                check_names(demands, self.capacity_names)
+            except InputError as error:
+                raise self.error(f"gave wrong demands for {task!r}: {error}") from None
+            job.demands = {**job.task.demands, **demands}
 
     def note(self, text: str) -> None:
         self.notes.append((self.batch, self.now_s, text))

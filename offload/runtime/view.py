@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from offload.records import NODE_STATE, Readings
-from offload.runtime.capacity import Amounts, held
+from offload.runtime.capacity import Amounts, held, suits
 from offload.runtime.protocol import Task
 from offload.runtime.state import NO_READINGS, Node, statistics
 
@@ -105,6 +105,13 @@ class ClusterView:
     @property
     def records(self) -> pd.DataFrame:
         return self._runtime.journal.frame()
+
+    def suitable(self, task: Task) -> Sequence[str]:
+        runtime = self._runtime
+        if not runtime.capacity_names:
+            return runtime.available
+        names = [n for n in runtime.available if suits(task.demands, runtime.nodes[n].capacities)]
+        return names or runtime.available
 
     def records_since(self, count: int) -> Sequence[Mapping[str, Any]]:
         return self._runtime.journal.since(count)

@@ -62,10 +62,10 @@ class _Expected(NamedTuple):
 class Backlog:
     """A node's running and queued tasks, as they should go. Times are in seconds from now."""
 
-    __slots__ = ("_capacities", "_means", "_node", "_running", "_start_s", "_view", "name")
+    __slots__ = ("_capacities", "_means", "_name", "_node", "_running", "_start_s", "_view")
 
     def __init__(self, view: View, name: str, means: RunningMeans) -> None:
-        self.name, self._view, self._means = name, view, means
+        self._name, self._view, self._means = name, view, means
         self._node = node = view.nodes[name]
         self._capacities = node.capacities
         self._start_s = 0.0  # the earliest at which a further task can start
@@ -93,10 +93,10 @@ class Backlog:
         if self._capacities:
             _, running, delays_s = self._place(task)
             return running[-1].end_s + delays_s
-        start_s = self._view.fetch_s(task, self.name)
+        start_s = self._view.fetch_s(task, self._name)
         if start_s < self._start_s:
             start_s = self._start_s
-        return start_s + self._means.alone_s(task.kind, self.name)
+        return start_s + self._means.alone_s(task.kind, self._name)
 
     def add(self, task: Task) -> None:
         if self._capacities:
@@ -106,7 +106,7 @@ class Backlog:
 
     def _place(self, task: Task) -> tuple[float, list[_Expected], float]:
         """Its start, all that run then with itself last, and the sum of the others' delays."""
-        start_s = max(self._start_s, self._view.fetch_s(task, self.name))
+        start_s = max(self._start_s, self._view.fetch_s(task, self._name))
         held = dict(self._node.demands(task))
         for name, amount in self.reservation(task).items():
             held[name] = max(held[name], min(amount, self._capacities[name]))
@@ -114,7 +114,7 @@ class Backlog:
         others.sort(key=lambda other: other.end_s)
         while not fits(held, [other.held for other in others], self._capacities):
             start_s = others.pop(0).end_s
-        seconds, loss = self._means.alone_s(task.kind, self.name), self._loss(task)
+        seconds, loss = self._means.alone_s(task.kind, self._name), self._loss(task)
         end_s, delays_s, running = start_s + seconds, 0.0, []
         for other in others:
             overlap_s = min(other.end_s - start_s, seconds / (1 - loss))

@@ -1,4 +1,7 @@
-"""Strategies that place each task when it becomes ready, with no forecast."""
+"""Strategies that place each task when it becomes ready, with no forecast.
+
+Each chooses among the nodes that have all that the task demands, while one of them is up.
+"""
 
 from __future__ import annotations
 
@@ -23,8 +26,11 @@ class Random:
     name = "random"
 
     def decide(self, view: View) -> Decision:
-        nodes, draw = view.available, view.rng.integers
-        return Decision({task.id: nodes[int(draw(len(nodes)))] for task in view.ready})
+        assignments = {}
+        for task in view.ready:
+            nodes = view.suitable(task)
+            assignments[task.id] = nodes[int(view.rng.integers(len(nodes)))]
+        return Decision(assignments)
 
 
 class RoundRobin:
@@ -38,6 +44,9 @@ class RoundRobin:
     def decide(self, view: View) -> Decision:
         nodes, assignments = view.available, {}
         for task in view.ready:
+            if task.demands and len(suitable := view.suitable(task)) < len(nodes):
+                while nodes[self._turn % len(nodes)] not in suitable:
+                    self._turn += 1
             assignments[task.id] = nodes[self._turn % len(nodes)]
             self._turn += 1
         return Decision(assignments)
@@ -53,16 +62,16 @@ class Closest:
 
     def decide(self, view: View) -> Decision:
         tasks = view.ready
-        nodes = [view.nodes[name] for name in view.available] if tasks else []
-        loads = {node.name: _load(node) for node in nodes}
+        nodes = view.nodes
+        loads = {name: _load(nodes[name]) for name in view.available} if tasks else {}
         assignments: dict[Hashable, str] = {}
         for task in tasks:
             distances = {
-                node.name: (
-                    view.fetch_s(task, node.name),
-                    loads[node.name] + (_share(node, task) if node.capacities else 1),
+                name: (
+                    view.fetch_s(task, name),
+                    loads[name] + (_share(nodes[name], task) if nodes[name].capacities else 1),
                 )
-                for node in nodes
+                for name in view.suitable(task)
             }
             assignments[task.id] = best = min(distances, key=distances.__getitem__)
             loads[best] = distances[best][1]
@@ -77,7 +86,10 @@ def _load(node: NodeState) -> float:
 
 def _share(node: NodeState, task: Task) -> float:
     """Of the capacity of which it takes most."""
-    return max(amount / node.capacities[name] for name, amount in node.demands(task).items())
+    held = node.demands(task)
+    return max(
+        held[name] / capacity if capacity else 0 for name, capacity in node.capacities.items()
+    )
 
 
 class TimeBalanced:
@@ -105,14 +117,13 @@ class TimeBalanced:
     def decide(self, view: View) -> Decision:
         self._learn(view)
         ready = view.ready
-        backlogs = [Backlog(view, name, self._means) for name in view.available] if ready else []
+        backlogs = {n: Backlog(view, n, self._means) for n in view.available} if ready else {}
         assignments, demands = {}, {}
         for task in ready:
-            costs = [backlog.cost_s(task) for backlog in backlogs]
-            best = backlogs[costs.index(min(costs))]
-            best.add(task)
-            assignments[task.id] = best.name
-            if reservation := best.reservation(task):
+            costs = {name: backlogs[name].cost_s(task) for name in view.suitable(task)}
+            assignments[task.id] = best = min(costs, key=costs.__getitem__)
+            backlogs[best].add(task)
+            if reservation := backlogs[best].reservation(task):
                 demands[task.id] = reservation
         return Decision(assignments, demands=demands)
 

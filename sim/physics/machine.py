@@ -2,7 +2,7 @@
 
 Background load and failures come from the node's own random streams, whatever a strategy does.
 So a lone task's whole run can be worked out as it starts, and needs one event, at its end.
-`SharedMachine` gives the same result for it, but makes a simulation markedly slower.
+`SharedMachine` gives the same result for it, but more slowly.
 Constants in the common path are floats, which Python compares and multiplies with floats sooner.
 """
 

@@ -23,6 +23,11 @@ def cluster(count=1, node=None, *, nodes=None, workload=None, **settings):
     )
 
 
+def shared(*arguments, contention=0, **settings):
+    """A `cluster` whose nodes run as many tasks as fit, by default at no cost."""
+    return cluster(*arguments, sharing=True, contention=contention, **settings)
+
+
 def tasks(edges=(), **attributes):
     """A task for each keyword: its seconds, or all its attributes."""
     graph = nx.DiGraph()

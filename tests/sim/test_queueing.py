@@ -1,12 +1,14 @@
 """The simulator against queueing theory."""
 
+from math import factorial
+
 import networkx as nx
 import numpy as np
 import pytest
 
 from offload import Decision
 from offload.strategies import Random
-from tests.sim.kit import cluster, run
+from tests.sim.kit import cluster, run, shared
 
 COUNT, BLOCKS = 20_000, 20
 
@@ -19,11 +21,11 @@ def poisson_graph(rate, seconds, rng):
     return graph
 
 
-def assert_mean(values, expected):
+def assert_mean(values, expected, precision=0.06):
     """Waits are correlated, so the standard error comes from the means of long blocks."""
     blocks = np.asarray(values).reshape(BLOCKS, -1).mean(axis=1)
     error = blocks.std(ddof=1) / np.sqrt(BLOCKS)
-    assert error < 0.06 * expected
+    assert error < precision * expected
     assert abs(blocks.mean() - expected) < 4 * error
 
 
@@ -40,6 +42,30 @@ def test_waits_follow_pollaczek_khinchine(service, second_moment):
     rng, load = np.random.default_rng(1), 0.6
     records = run(cluster(), poisson_graph(load, service(rng), rng)).records
     assert_mean(records["start_s"] - records["arrival_s"], load * second_moment / (2 * (1 - load)))
+
+
+def test_waits_on_a_shared_node_follow_erlang_c():
+    rng, servers, offered = np.random.default_rng(4), 4, 3.0
+    outcome = run(shared(), poisson_graph(offered, rng.exponential(1, COUNT), rng))
+    terms = [offered**n / factorial(n) for n in range(servers + 1)]
+    queued = terms[-1] / (1 - offered / servers)
+    waiting = queued / (sum(terms[:-1]) + queued)
+    waits_s = outcome.records["start_s"] - outcome.records["arrival_s"]
+    assert_mean(waits_s > 0, waiting)
+    assert_mean(waits_s, waiting / (servers - offered), precision=0.1)
+    assert outcome.batches["utilisation"][0] == pytest.approx(0.75, abs=3 * (2 / COUNT) ** 0.5)
+
+
+def test_stays_with_contention_follow_the_birth_death_chain():
+    rng, rate, contention = np.random.default_rng(5), 1.4, 0.3
+    graph = poisson_graph(rate, rng.exponential(1, COUNT), rng)
+    records = run(shared(contention=contention), graph).records
+    present = np.arange(1, 200)
+    running = np.minimum(present, 4)
+    weights = np.cumprod(rate * (1 + contention * (running - 1)) / running)
+    chances = weights / (1 + weights.sum())
+    assert_mean(records["end_s"] - records["arrival_s"], chances @ present / rate)
+    assert_mean(records["co_runners"] * records["seconds"], chances @ (running**2 - running) / rate)
 
 
 def test_random_routing_splits_a_poisson_stream_into_mm1_queues():

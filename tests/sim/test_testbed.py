@@ -8,6 +8,7 @@ import pytest
 
 import sim
 from offload.strategies import RoundRobin
+from sim.comparison import testbeds
 from tests.sim.kit import by_task, cluster, run, tasks
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -36,9 +37,30 @@ def test_version_1_files_open_whole():
     assert records["kind"].value_counts().to_dict() == {"clean": 6, "fit": 6}
 
 
+def test_version_2_files_open_whole():
+    testbed = sim.Testbed.load(SAMPLES / "testbed-v2.toml")
+    server, pi = map(testbed.capacities, testbed.nodes)
+    assert (server, pi) == ({"cores": 16, "memory_bytes": 3 * 2**30}, {})
+    assert list(map(testbed.contention_of, ["svr", "spline", "other"])) == [0.5, 1.29, 0.28]
+    assert sim.simulate(testbed, RoundRobin()).records["co_runners"].notna().all()
+    with pytest.raises(sim.TestbedError, match="kind 'svm'; did you mean 'svr'"):
+        sim.simulate(testbed.replace(contention={"svm": 1}), RoundRobin())
+
+
+def test_settings_that_are_off_stay_out_of_checkpoints():
+    off, on = (str(testbeds.describe(testbeds.load(Path(name)))) for name in ("default", "shared"))
+    assert "sharing" not in off
+    assert "contention" not in off
+    assert "'sharing': True" in on
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("sharing = 4\n" + NODE, "sharing: should be true or false"),
+        (NODE + "sharing = 'yes'", r"\['a'\].sharing: should be true or false"),
+        ("contention = { svr = -1 }\n" + NODE, "contention: should be a number from 0 to 100"),
+        (NODE + "contention = 1", "belongs to the whole file"),
         ("ambiant_c = 3\n" + NODE, "ambiant_c: unknown key; did you mean 'ambient_c'"),
         (NODE + "bandwidth_gbit = 1", r"\['a'\].bandwidth_gbit.*write 'bandwidth_mbit'.*Mbit/s"),
         (NODE + "latency = 1", "write 'latency_ms', with the value in milliseconds"),

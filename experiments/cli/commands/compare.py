@@ -15,7 +15,11 @@ _STRATEGIES = ["time-balanced", "closest", "round-robin", "random"]
 def command(
     testbed_files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[TESTBED.toml]...", help="`default` names the built-in one."),
+        typer.Argument(
+            metavar="[TESTBED.toml]...",
+            help="`default` names the built-in one, and `shared` the same with several tasks "
+            "at once on a node.",
+        ),
     ] = None,
     strategy: Annotated[
         list[str] | None,
@@ -41,6 +45,7 @@ def command(
     \b
     Examples:
       fogcast compare --strategy time-balanced --strategy mine.py:Coolest --out out
+      fogcast compare default shared --strategy time-balanced --out out
       fogcast compare default fans.toml --strategy time-balanced --out out
     """
     import sim

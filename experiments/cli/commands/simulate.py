@@ -12,7 +12,12 @@ _SHOWN_NOTES = 5
 
 def command(
     testbed: Annotated[
-        Path | None, typer.Argument(metavar="[TESTBED.toml]", help="By default, the built-in one.")
+        Path | None,
+        typer.Argument(
+            metavar="[TESTBED.toml]",
+            help="By default, the built-in one; `shared` is the same with several tasks at once "
+            "on a node.",
+        ),
     ] = None,
     strategy: Annotated[str, typer.Option(metavar="S", help=options.STRATEGY_HELP)] = (
         "time-balanced"

@@ -39,4 +39,9 @@ def command(
             ]
             for node in testbed.nodes
         ]
-        output.print_table(["node", "board", "cooling", "speed", "MiB", "Mbit/s", "via"], rows)
+        header = ["node", "board", "cooling", "speed", "MiB", "Mbit/s", "via"]
+        if testbed.shared:
+            header.append("shared cores")
+            for row, node in zip(rows, testbed.nodes, strict=True):
+                row.append(str(node.cores) if testbed.capacities(node) else "-")
+        output.print_table(header, rows)

@@ -1,5 +1,6 @@
 """Gantt charts of batches as they really ran."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from math import isfinite
 
@@ -15,6 +16,7 @@ from offload.records import COMPLETED
 
 _MOST_LABELS = 20
 _MOST_BARS = 2000
+_ROUNDING_S = 1e-6
 
 
 def gantt(
@@ -23,7 +25,12 @@ def gantt(
     promises: Mapping[str, float],
 ) -> Picture:
     """A panel for each title of `batches`, all on one time axis. `nodes` gives each its rows."""
-    heights = [0.5 + 0.19 * min(len(nodes[title]), _MOST_LABELS) for title in batches]
+    drawn = {title: records.head(_MOST_BARS) for title, records in batches.items()}
+    lanes = {title: _lanes(records) for title, records in drawn.items()}
+    heights = [
+        0.5 + (0.34 if lanes[title].any() else 0.19) * min(len(nodes[title]), _MOST_LABELS)
+        for title in batches
+    ]
     figure, axes = new_figure(
         height=0.8 + sum(heights),
         nrows=len(batches),
@@ -31,8 +38,8 @@ def gantt(
         squeeze=False,
         height_ratios=heights,
     )
-    for ax, (title, records) in zip(axes[:, 0], batches.items(), strict=True):
-        _draw(ax, records.head(_MOST_BARS), nodes[title])
+    for ax, (title, records) in zip(axes[:, 0], drawn.items(), strict=True):
+        _draw(ax, records, lanes[title], nodes[title])
         ax.set_title(literal(title), loc="left", fontsize=10)
         if isfinite(promises[title]):
             ax.axvline(promises[title], color="black", ls="--", lw=1.2)
@@ -47,16 +54,16 @@ def gantt(
     return Picture(
         figure,
         "The first batch of the first replication. A bar is a task, and a colour a pipeline."
+        + " Tasks that share a node split its row." * any(own.any() for own in lanes.values())
         + f" Only the first {_MOST_BARS:,} tasks are drawn." * cut,
     )
 
 
-def _draw(ax: Axes, records: pd.DataFrame, nodes: list[str]) -> None:
+def _draw(ax: Axes, records: pd.DataFrame, lanes: "pd.Series[int]", nodes: list[str]) -> None:
     began = records["arrival_s"].min()
     rows = {node: row for row, node in enumerate(nodes)}
     pipelines = records["pipeline"].astype(str)
     fills = {name: FILLS[i % len(FILLS)] for i, name in enumerate(sorted(set(pipelines)))}
-    lanes = _lanes(records)
     heights = 0.8 / (lanes.groupby(records["node"]).transform("max") + 1)
     bars = ax.barh(
         records["node"].map(rows) - 0.4 + (lanes + 0.5) * heights,
@@ -72,3 +79,16 @@ def _draw(ax: Axes, records: pd.DataFrame, nodes: list[str]) -> None:
     shown = range(0, len(nodes), -(-len(nodes) // _MOST_LABELS))
     ax.set_yticks(shown, [literal(nodes[row][:24]) for row in shown], fontsize=9)
     ax.set_ylim(len(nodes) - 0.5, -0.5)
+
+
+def _lanes(records: pd.DataFrame) -> "pd.Series[int]":
+    """For each task, the first lane of its node that is free as it starts."""
+    ends: dict[str, list[float]] = defaultdict(list)  # of each lane's last task
+    lanes = {}
+    in_order = records.sort_values(["start_s", "end_s"])[["node", "start_s", "end_s"]]
+    for row, node, start_s, end_s in in_order.itertuples():
+        own = ends[node]
+        free = (lane for lane, time_s in enumerate(own) if time_s <= start_s + _ROUNDING_S)
+        lanes[row] = lane = next(free, len(own))
+        own[lane : lane + 1] = [end_s]
+    return pd.Series(lanes).reindex(records.index)

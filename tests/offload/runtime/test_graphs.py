@@ -29,3 +29,19 @@ def test_tasks_come_parents_first_and_each_connected_part_is_a_pipeline(seed):
 def test_a_cycle_is_named(edges):
     with pytest.raises(InputError, match="the tasks form a cycle"):
         list(read_arrivals(nx.DiGraph(list(map(tuple, edges)))))
+
+
+@pytest.mark.parametrize(
+    ("demands", "message"),
+    [
+        (2, "demands must map names to amounts"),
+        ({1: 1}, "a demand needs a name"),
+        ({"cores": -1}, "the demand for 'cores' must be a number, 0 or more, not -1"),
+        ({"memory_bytes": "2G"}, "the demand for 'memory_bytes' must be a number"),
+    ],
+)
+def test_wrong_demands_are_named(demands, message):
+    graph = nx.DiGraph()
+    graph.add_node("x", demands=demands)
+    with pytest.raises(InputError, match=f"task 'x': {message}"):
+        list(read_arrivals(graph))

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from offload.strategies import Closest, Random, RoundRobin, TimeBalanced
-from tests.sim.kit import MBIT, by_task, cluster, run, tasks
+from tests.sim.kit import MBIT, by_task, cluster, run, shared, tasks
 
 
 def many(count, **attributes):
@@ -62,3 +62,36 @@ def test_time_balanced_does_not_learn_from_killed_tasks():
     past = history(a=2.0, b=3.0).assign(status="completed")
     past.loc[2] = ["b", "task", 0.1, "node_failed"]
     assert run(cluster(2), many(1), TimeBalanced(past)).records["node"].item() == "a"
+
+
+@pytest.mark.parametrize("strategy", [Closest, TimeBalanced])
+def test_shared_nodes_are_filled_in_proportion_to_their_cores(strategy):
+    outcome = run(shared(nodes=[{"cores": 2}, {"cores": 6}]), many(16), strategy())
+    assert outcome.records["node"].value_counts().to_dict() == {"a": 4, "b": 12}
+    assert outcome.batches["makespan_s"].item() == pytest.approx(2)
+
+
+@pytest.mark.parametrize("strategy", [Random, RoundRobin, Closest, TimeBalanced])
+def test_a_node_that_is_too_small_is_passed_over_while_another_is_not(strategy):
+    testbed = shared(nodes=[{"cores": 2}, {"cores": 4}, {"cores": 4}])
+    assert set(run(testbed, many(12, cores=3), strategy()).records["node"]) == {"b", "c"}
+    assert len(run(testbed, many(12, cores=5), strategy()).records) == 12
+
+
+@pytest.mark.parametrize(("slowdown", "nodes"), [(1, {"a"}), (3, {"a", "b"})])
+def test_time_balanced_shares_a_node_only_where_the_records_say_it_pays(slowdown, nodes):
+    crowded = history(a=slowdown).assign(co_runners=1)
+    past = pd.concat([history(a=1, b=1.5).assign(co_runners=0), *[crowded] * 20])
+    assert set(run(shared(2), many(2), TimeBalanced(past)).records["node"]) == nodes
+
+
+def test_time_balanced_reserves_the_memory_that_a_kind_has_used():
+    past, graph = history(a=1).assign(memory_bytes=4e8), many(4, memory_bytes=4e8)
+    records = run(shared(), graph, TimeBalanced(past)).records
+    assert records["end_s"].tolist() == pytest.approx([1, 1, 2, 2])
+
+
+def test_time_balanced_ignores_a_users_own_co_runners():
+    graph = many(3, predictors={"co_runners": "many"})
+    past = history(a=1).assign(co_runners="few")
+    assert len(run(cluster(), graph, TimeBalanced(past)).records) == 3
