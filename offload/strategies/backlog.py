@@ -8,6 +8,8 @@ from offload.runtime.protocol import Task, View
 
 # A kind's contention leans on that of all kinds, and that on none, by this many co-runners.
 _PRIOR_CO_RUNNERS = 3.0
+# A run that took longer than this would explain was a larger task than its kind's others.
+_MOST_CONTENTION = 3.0
 
 
 class RunningMeans:
@@ -26,9 +28,10 @@ class RunningMeans:
     ) -> None:
         """The last two may be NaN."""
         if co_runners > 0:
-            if self._totals.get((kind, node)):
+            if (kind, node) in self._counts and self.alone_s(kind, node):
+                excess = min(seconds / self.alone_s(kind, node) - 1, _MOST_CONTENTION * co_runners)
                 for which in (kind, None):
-                    self._excess[which] += seconds / self.alone_s(kind, node) - 1
+                    self._excess[which] += excess
                     self._co_runners[which] += co_runners
             seconds /= 1 + self.contention(kind) * co_runners
         if memory > self.memory_bytes[kind]:

@@ -135,5 +135,5 @@ class TimeBalanced:
             self._seen += 1
             if row["status"] == COMPLETED:
                 rows.append([row.get(name) for name in _LEARNED])
-        for row in rows:
-            self._means.learn(*(row if self._shared else row[:3]))
+        for cells in rows:
+            self._means.learn(*(cells if self._shared else cells[:3]))

@@ -44,8 +44,8 @@ def test_tasks_that_hold_less_than_they_use_share_the_cores():
 def test_a_lone_task_runs_as_on_a_node_that_is_not_shared():
     busy = {"cpu_percent": 40, "memory_mib": 700, "change_s": 3}
     node = {"throttling": [[70, 1], [85, 0.5]], "cooling": "closed", "background": busy}
-    testbed = cluster(2, node | {"failures": {"up_s": 200, "down_s": 9}}, retries=99)
-    whole = {"seconds": 20, "cores": 4, "memory_bytes": 280 * MIB}
+    testbed = cluster(2, node | {"failures": {"up_s": 200, "down_s": 9}}, retries=99, ambient_c=40)
+    whole = {"seconds": 20, "cores": 4, "memory_bytes": 210 * MIB}
     graph = tasks(**{f"t{i}": whole for i in range(30)})
     one, many = (
         sim.simulate(testbed.replace(sharing=on), RoundRobin(), graph=graph) for on in (False, True)
@@ -157,7 +157,7 @@ def test_what_only_sharing_rules_out_is_refused_only_then(attributes, message):
 
 
 def test_strategies_meet_the_same_luck():
-    """Tasks that hold a whole node make it see other events, but not other failures or loads."""
+    """However the first tasks ran, a later one meets the same failures and background load."""
     node = {"failures": {"up_s": 15, "down_s": 2}, "background": {"cpu_percent": 50, "change_s": 2}}
     testbed = shared(1, node, retries=99, workload={"noise": 0.2})
     graph = tasks(**{f"t{i}": {"seconds": 2, "memory_bytes": 1e6} for i in range(12)})
