@@ -54,6 +54,14 @@ class Result:
         """Met with probability at least 1 − risk; None if there are too few draws to say."""
         return self.certificate.promised_s
 
+    @property
+    def shortfall(self) -> str:
+        """In words, the constraints that the plan misses; empty if there are none."""
+        if not self.misses:
+            return ""
+        lead = "No plan can keep" if self.status == "infeasible" else "No plan was found that keeps"
+        return " ".join([f"{lead} every limit.", *map(str, self.misses)])
+
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values. Nodes' names become strings, as JSON's keys must."""
         sequences = self.plan.sequences
@@ -81,7 +89,7 @@ class Result:
 
     def __str__(self) -> str:
         summary = f"Status {self.status}: value {self.value:,.6g}, bound {self.lower_bound:,.6g}."
-        return "\n".join([summary, *map(str, self.misses), str(self.certificate)])
+        return "\n".join(filter(None, [summary, self.shortfall, str(self.certificate)]))
 
 
 def _plain(task: object) -> Any:

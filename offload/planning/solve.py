@@ -12,7 +12,7 @@ from offload.plans.plan import Plan
 from offload.problems.arrays import check_probability
 from offload.problems.problem import Problem, check_problem
 from offload.solvers.budget import Budget
-from offload.solvers.goal import Deadline, Goal, check_objective, read_limits
+from offload.solvers.goal import Deadline, Goal, check_objective, check_tie_break, read_limits
 
 
 def solve(
@@ -31,6 +31,7 @@ def solve(
     warm_start: Plan | Mapping[Any, Any] | None = None,
     threads: int | None = None,
     draws: int | None = None,
+    tie_break: str | None = None,
 ) -> Result:
     """Find a plan on about half of the draws, and certify it on the others.
 
@@ -38,7 +39,7 @@ def solve(
         method: "auto", "search", "milp", "heft", "sheft", "cpop", "peft" or "min-min"; or a
             function that takes the problem, with only the solver's draws, and returns a plan.
         objective: The makespan's "quantile" at 1 − risk, its "mean", its "cvar" (the mean of
-            the worst share `risk`), or the mean "energy".
+            the worst share `risk`); the mean "energy"; or the mean sum of the pipelines' "latency".
         risk: The chance that the promise, or `deadline_s`, may be missed.
         confidence: The chance that everything in the certificate is right.
         hazard_risks: By name, the chance that a hazard may befall any task; `risk` by default.
@@ -50,6 +51,8 @@ def solve(
         warm_start: An earlier plan. It may name tasks that are gone, and lack new ones.
         threads: The most cores to use; by default all, up to 4.
         draws: How many scenarios to ask of a problem's function.
+        tie_break: With "latency", the search prefers, among plans of about the same makespan,
+            those whose pipelines end sooner.
     """
     check_problem(problem)
     budget = Budget.start(time_limit, effort, threads, seed)
@@ -60,6 +63,7 @@ def solve(
         risk,
         check_probability("confidence", confidence),
         read_limits(problem, risk, hazard_risks, deadline_s, deadlines),
+        by_latency=check_tie_break(objective, tie_break),
     )
     warm = None if warm_start is None else as_plan(warm_start)
     halves = split(problem, [goal], draws, budget.seed, time_limit)

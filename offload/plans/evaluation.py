@@ -1,7 +1,7 @@
 """What a plan does in every scenario."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,13 @@ class Evaluation:
     finish: Floats  # (draws, tasks)
     hazards: dict[str, Flags]  # (draws,): whether it befalls any task
     energy_j: Floats | None  # (draws,), if the problem has `power_w`
+    _problem: Problem | None = field(default=None, repr=False)
+
+    @property
+    def latency_s(self) -> Floats:
+        """(draws, pipelines): from each one's earliest release to its last end."""
+        assert self._problem is not None
+        return self._problem.pipelines.latency_s(self.finish)
 
 
 def evaluate(
@@ -84,7 +91,7 @@ def evaluate_layout(problem: Problem, layout: Layout) -> Evaluation:
         else:
             energy = (times.work.T * watts).sum(axis=1)
         energy += makespan * problem.idle_w.sum()
-    return Evaluation(makespan, times.start.T, finish.T, hazards, energy)
+    return Evaluation(makespan, times.start.T, finish.T, hazards, energy, problem)
 
 
 def _by_draw(array: Floats) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from offload.errors import InputError
@@ -72,6 +73,10 @@ def remaining(
     )
     _check_progress(problem, progress)
     graph = problem.graph.copy()
+    # Without its finished tasks a pipeline may fall into parts, which must still count as one.
+    if not any(name is not None for _, name in graph.nodes(data="pipeline")):
+        numbers = dict(zip(graph, problem.pipelines.of_task.tolist(), strict=True))
+        nx.set_node_attributes(graph, numbers, "pipeline")
     graph.remove_nodes_from(finished)
     running = np.flatnonzero(progress.running)
     arguments: dict[str, Any] = {

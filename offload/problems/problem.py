@@ -4,6 +4,7 @@ import copy
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import fields
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from offload.errors import InputError
 from offload.problems.arrays import Axes, Flags, Floats, check_count
 from offload.problems.links import Links, read_links
+from offload.problems.pipelines import Pipelines, find_pipelines
 from offload.problems.resources import Amounts, read_resources
 from offload.problems.scenarios import Draws, Hazard, Scenarios, read_scenarios
 from offload.problems.structure import Structure, Transfers, order_graph, read_edges
@@ -31,7 +33,8 @@ class Problem:
 
     Args:
         graph: An edge's "transfer" (seconds) and "bytes" (over `links`) are paid when its ends
-            run on different nodes. Task ids are any hashable values.
+            run on different nodes. Task ids are any hashable values. A task's "pipeline" names
+            the group whose latency it counts towards; by default its connected part.
         nodes: The nodes' names, any hashable values.
         durations: (draws, tasks, nodes), or (tasks, nodes) if certain, or a function
             `(draws, generator)` that returns such draws or `Scenarios`. A task cannot run where
@@ -163,6 +166,11 @@ class Problem:
         if not (names := list(self.capacities)):
             return np.ones(self.structure.allowed.shape)
         return self.structure.shares[..., names.index("cores") if "cores" in names else 0].copy()
+
+    @cached_property
+    def pipelines(self) -> Pipelines:
+        """The groups of tasks whose latency counts."""
+        return find_pipelines(self.graph, self.structure)
 
     @property
     def has_sampler(self) -> bool:

@@ -84,7 +84,7 @@ def bound(problem: Problem, goal: Goal, estimates: Estimates) -> Bound:
         return limit.tasks is None and on_average(limit.risk) > limit.deadline_s * (1 + ROUNDING)
 
     infeasible = any(map(unreachable, goal.limits))
-    if goal.objective == "energy":
+    if not goal.of_makespan:
         if shrinks:
             floor = _scenario_bounds(problem, loads, np.where(shrink < 1, 0.0, 1.0))
         return Bound(goal.value_of(floor), infeasible)
@@ -166,7 +166,7 @@ def _bounds_by(problem: Problem, load: _Load, shrink: Floats) -> Evaluation:
         _relax(problem.structure, durations, np.ascontiguousarray(costs), watts, part)
     makespan = np.maximum(relaxed.finish.max(axis=1), _water_level(relaxed, load.weights))
     energy = relaxed.energy + idle.sum() * makespan
-    return Evaluation(makespan, relaxed.finish, relaxed.finish, {}, energy)
+    return Evaluation(makespan, relaxed.finish, relaxed.finish, {}, energy, problem)
 
 
 def _water_level(relaxed: _Relaxed, weights: Floats) -> Floats:

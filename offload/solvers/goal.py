@@ -12,7 +12,8 @@ from offload.problems.arrays import Flags, Floats, Ints, check_amount, check_pro
 from offload.problems.problem import Problem
 from offload.solvers.binomial import most_events
 
-OBJECTIVES = ("quantile", "mean", "cvar", "energy")
+_OF_MAKESPAN = ("quantile", "mean", "cvar")
+OBJECTIVES = (*_OF_MAKESPAN, "energy", "latency")
 
 # Sums of the same seconds in another order differ by less than this share.
 ROUNDING = 1e-9
@@ -62,6 +63,11 @@ class Goal:
     limits: tuple[Limit, ...]
     certificates: int = 1  # how many have to hold together, as the points of a risk curve do
     held_out: bool = False  # whether the plan will be judged on draws that the solver lacks
+    by_latency: bool = False  # whether, of plans that are about as good, a lower latency is better
+
+    @property
+    def of_makespan(self) -> bool:
+        return self.objective in _OF_MAKESPAN
 
     @property
     def alpha(self) -> float:
@@ -69,8 +75,8 @@ class Goal:
         return (1 - self.confidence) / (1 + len(self.limits)) / self.certificates
 
     def value(self, values: Floats) -> float:
-        """The objective, from the makespans (or the energies) of the draws."""
-        if self.objective in ("mean", "energy"):
+        """The objective, from the makespans (or energies, or latencies) of the draws."""
+        if self.objective in ("mean", "energy", "latency"):
             return float(values.mean())
         edge = quantile(values, self.risk)
         if self.objective == "quantile":
@@ -78,6 +84,8 @@ class Goal:
         return edge + float(np.maximum(values - edge, 0.0).mean()) / self.risk
 
     def value_of(self, outcome: Evaluation, rows: Ints | slice = slice(None)) -> float:
+        if self.objective == "latency":
+            return self.value(outcome.latency_s[rows].sum(axis=1))
         values = outcome.energy_j if self.objective == "energy" else outcome.makespan
         assert values is not None
         return self.value(values[rows])
@@ -148,6 +156,15 @@ def check_objective(problem: Problem, objective: str) -> str:
     if objective == "energy" and problem.power_w is None:
         raise InputError('the objective "energy" needs a problem with power_w=')
     return objective
+
+
+def check_tie_break(objective: str, tie_break: str | None) -> bool:
+    """Whether ties are broken by latency."""
+    if tie_break not in (None, "latency"):
+        raise InputError(f'tie_break is {tie_break!r}; it must be "latency" or None')
+    if tie_break and objective == "energy":
+        raise InputError('tie_break serves the objectives of the makespan, and not "energy"')
+    return bool(tie_break) and objective != "latency"
 
 
 def read_limits(

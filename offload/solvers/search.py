@@ -80,8 +80,8 @@ def search(
     if len(plans) == 1:
         return plans[0]
     ranks = [goal.rank(evaluate_layout(problem, plan)) for plan in plans]
-    # Among plans that miss a limit, the search's compromise stands.
-    if ranks[0][0] and min(ranks)[0] == ranks[0][0]:
+    # Among plans that miss a limit, the search's compromise stands. So does one for latency.
+    if (ranks[0][0] or goal.by_latency) and min(ranks)[0] == ranks[0][0]:
         return plans[0]
     return plans[ranks.index(min(ranks))]
 
@@ -132,7 +132,7 @@ def _choose(problem: Problem, goal: Goal) -> _Kinds:
     shop_like |= structure.shared and bool(options.sum(axis=1).max() == 1)  # a project, say
     if _only_makespan(problem, goal):
         return _Kinds(evolution=True, annealing=not shop_like)
-    return _Kinds(evolution=shop_like and goal.objective != "energy", annealing=True)
+    return _Kinds(evolution=shop_like and goal.of_makespan, annealing=True)
 
 
 def _only_makespan(problem: Problem, goal: Goal) -> bool:
@@ -143,7 +143,8 @@ def _only_makespan(problem: Problem, goal: Goal) -> bool:
         and draws.slopes is None
         and draws.transfer_factors is None
         and not draws.has_contention()
-        and goal.objective != "energy"
+        and goal.of_makespan
+        and not goal.by_latency
         and all(limit.deadline_s is not None and limit.tasks is None for limit in goal.limits)
     )
 
@@ -165,7 +166,8 @@ def _anneal(
     ]
     if problem.capacities and budget.effort and _movable(problem) > _FEW_TASKS:
         budget = replace(budget, effort=-(-budget.effort // _EFFORT_A_SHARED_MOVE))
-    target = floor * (1 + 1e-7) if exact or goal.objective != "quantile" else 0.0
+    attainable = (exact or goal.objective != "quantile") and not goal.by_latency
+    target = floor * (1 + 1e-7) if attainable else 0.0
     return run_chains(chains, starts, budget, target, _SYNC_POINTS)
 
 

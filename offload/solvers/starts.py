@@ -56,6 +56,8 @@ def starting_plans(
 
 def _others(problem: Problem, goal: Goal, estimates: Estimates) -> Iterator[Layout]:
     tasks, nodes = estimates.mean.shape
+    if goal.objective == "latency" or goal.by_latency:
+        yield _shortest_first(problem, estimates)
     if problem.draws.contention is not None:
         yield from _spread_out(estimates, problem.draws.contention.mean(axis=0, dtype=float))
     if estimates.deviation.any():
@@ -66,6 +68,15 @@ def _others(problem: Problem, goal: Goal, estimates: Estimates) -> Iterator[Layo
     yield cpop(estimates)
     if tasks**2 <= _MOST_STEPS:
         yield min_min(estimates)
+
+
+def _shortest_first(problem: Problem, estimates: Estimates) -> Layout:
+    """HEFT on one pipeline after another, from the one that could end soonest."""
+    structure, seconds, pipelines = estimates.structure, estimates.mean, problem.pipelines
+    ends = pipelines.arrival_s + np.bincount(pipelines.of_task, seconds.min(axis=1))
+    by_turn = np.lexsort((-ranks.upward_ranks(structure, seconds), ends[pipelines.of_task]))
+    order = ranks.by_ready_priority(structure, -np.argsort(by_turn))
+    return place_in_order(structure, seconds, estimates.free, order)
 
 
 def _spread_out(estimates: Estimates, contention: Floats) -> Iterator[Layout]:

@@ -140,7 +140,7 @@ def too_few_runs(count: int) -> str:
 
 
 def promise(result: Result) -> str:
-    return " ".join([*map(str, result.misses), str(result.certificate)])
+    return f"{result.shortfall} {result.certificate}".strip()
 
 
 def standing(problem: Problem, result: Result) -> str:

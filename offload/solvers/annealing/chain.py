@@ -7,12 +7,13 @@ import numpy as np
 from offload.plans.layout import Layout
 from offload.problems.structure import Structure
 from offload.solvers.annealing.packing import Blocks, Rules
+from offload.solvers.annealing.scoring import NEAR_MISS, USUAL, compromise
 from offload.solvers.annealing.sharing import Sharing
 from offload.solvers.annealing.state import Score, new_candidate, new_changes, new_times
-from offload.solvers.annealing.walk import BASE_WEIGHT, Acceptance, ChainState, walk
+from offload.solvers.annealing.walk import Acceptance, ChainState, walk
 from offload.solvers.inner import new_stream
 
-_UNSCORED = Score(math.inf, 0.0, 0.0, 3)
+_UNSCORED = Score(math.inf, 0.0, 0.0, math.inf, 0.0, 3)
 _WEIGHTS = (0.3, 3000.0)
 
 # With no plan within the risks by this point, the rest of the run seeks the best compromise.
@@ -45,7 +46,7 @@ class Annealer:
             new_stream(generator),
         )
         self.scores = (_UNSCORED, _UNSCORED)
-        self._weight = BASE_WEIGHT
+        self._prices = USUAL
         self._progress = 0.0
 
     @property
@@ -56,7 +57,7 @@ class Annealer:
     def rank(self) -> tuple[int, float]:
         """The best plan's rank; lower is better."""
         best = self.scores[1]
-        return best.grade, math.log(best.value + 1e-30) + BASE_WEIGHT * best.penalty
+        return best.grade, best.merit
 
     @property
     def value(self) -> float:
@@ -80,7 +81,7 @@ class Annealer:
         self._walk(self._temperature(progress, planned), moves)
 
     def _walk(self, temperature: float, moves: int) -> None:
-        acceptance = Acceptance(temperature, self._weight)
+        acceptance = Acceptance(temperature, self._prices)
         self.scores = walk(*self._problem, self.state, acceptance, self.scores, moves)
 
     def _temperature(self, progress: float, planned: float) -> float:
@@ -99,10 +100,12 @@ class Annealer:
         current, best = self.scores
         elapsed, self._progress = progress - self._progress, progress
         if best.grade == 2 and progress >= _GIVE_UP:
-            if self._weight != BASE_WEIGHT:
-                self._weight = BASE_WEIGHT
+            final = USUAL if best.chance <= NEAR_MISS else compromise(len(self.state.keys))
+            if self._prices != final:
+                self._prices = final
                 self.adopt(self.best)
             return
         step = math.exp(min(0.7, 30 * abs(elapsed)))
-        weight = self._weight * step if current.grade else self._weight / step
-        self._weight = min(max(weight, _WEIGHTS[0]), _WEIGHTS[1])
+        weight = self._prices.hazard * step if current.grade else self._prices.hazard / step
+        weight = min(max(weight, _WEIGHTS[0]), _WEIGHTS[1])
+        self._prices = USUAL._replace(deadline=weight, hazard=weight)

@@ -2,7 +2,7 @@
 
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure, transfer_s
-from offload.solvers.annealing.lanes import WIDTH, load, total
+from offload.solvers.annealing.lanes import WIDTH, count_above, load, total
 from offload.solvers.annealing.packing import Blocks
 from offload.solvers.annealing.sharing import Sharing
 from offload.solvers.annealing.state import Candidate, Times
@@ -38,6 +38,22 @@ def sort_by_time(
             plan.place[other] = slot
             slot -= 1
         plan.order[slot], plan.place[task] = task, slot
+
+
+@inner
+def block_to_screen_on(times: Times, side: int, blocks: int, stream: Stream) -> int:
+    """One of the first `blocks`, at random, but with a case of a hazard that is above its target.
+
+    In any other block, a move that mends one of the last few cases would seem to gain nothing.
+    """
+    first = below(stream, blocks)
+    for step in range(blocks):
+        block = (first + step) % blocks
+        for hazard in range(len(times.hits)):
+            hits = load(times.measures, (side, 1 + hazard, block))
+            if times.excess[side, hazard] > 0 and count_above(hits, 0.0):
+                return block
+    return first
 
 
 @inner

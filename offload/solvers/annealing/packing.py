@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offload.problems.arrays import Floats, Ints
+from offload.problems.pipelines import Pipelines
 from offload.problems.problem import Problem
 from offload.solvers.annealing.lanes import WIDTH, zeros
 from offload.solvers.goal import Goal, tolerated
@@ -17,6 +18,12 @@ _BAND = (0.2, 3.0)
 
 # A band of fewer draws than this is widened, but to no more than this share of them all.
 _FEWEST_IN_BAND, _WIDEST_BAND = 100, 0.3
+
+# To break ties, a second of mean latency counts as this much makespan. The first costs nothing on
+# fresh draws, as tasks that end early leave slack. The second is for an objective taken as it is.
+_TIE, _EXACT_TIE = 0.2, 1e-4
+
+_NO_PIPELINES = Pipelines(np.zeros(0, np.int64), np.zeros(0), *np.zeros((2, 0), np.int64))
 
 
 class Blocks(NamedTuple):
@@ -45,7 +52,9 @@ class Rules(NamedTuple):
     first_member: Ints  # (deadlines + 1,): where each deadline's tasks begin in `members`
     members: Ints
     watts: Floats  # (nodes,) above idling; empty unless the objective is energy
-    idle_w: float
+    makespan_weight: float  # in each scenario's value; for energy, the power of idling
+    latency_weight: float  # of the sum of the pipelines' latencies
+    pipelines: Pipelines  # none, unless they have a weight
     screens: bool  # whether a move may be dropped on the evidence of the first blocks
 
 
@@ -108,9 +117,14 @@ def pack_rules(problem: Problem, goal: Goal, exact: bool) -> Rules:
     deadlines = [limit for limit in goal.limits if limit.deadline_s is not None]
     exits = np.flatnonzero(np.diff(problem.structure.edges.first_out) == 0)
     members = [exits if limit.tasks is None else limit.tasks for limit in deadlines]
-    watts = np.empty(0)
+    watts, weights, pipelines = np.empty(0), (1.0, 0.0), _NO_PIPELINES
     if goal.objective == "energy" and problem.power_w is not None:
-        watts = problem.power_w - problem.idle_w
+        watts, weights = problem.power_w - problem.idle_w, (float(problem.idle_w.sum()), 0.0)
+    elif goal.objective == "latency":
+        weights, pipelines = (0.0, 1.0), problem.pipelines
+    elif goal.by_latency:
+        pipelines = problem.pipelines
+        weights = (1.0, (_EXACT_TIE if exact else _TIE) / len(pipelines.arrival_s))
     return Rules(
         draws,
         skipped,
@@ -121,6 +135,7 @@ def pack_rules(problem: Problem, goal: Goal, exact: bool) -> Rules:
         np.cumsum([0, *map(len, members)]),
         np.concatenate([np.empty(0, np.int64), *members]),
         watts,
-        float(problem.idle_w.sum()),
+        *weights,
+        pipelines,
         not exact,
     )

@@ -2,6 +2,7 @@
 
 import math
 
+from bsmrmr.compiling import kernel
 from offload.problems.arrays import Floats
 from offload.solvers.annealing.lanes import (
     WIDTH,
@@ -15,12 +16,17 @@ from offload.solvers.annealing.lanes import (
     where_above,
 )
 from offload.solvers.annealing.packing import Rules
-from offload.solvers.annealing.state import Score, Times
+from offload.solvers.annealing.state import Prices, Score, Times
 from offload.solvers.inner import inner
 
 # Once a hazard occurs in every scenario, only the number of tasks that it befalls can guide the
-# search. Each after the first counts this much.
-_FURTHER_HITS = 0.25
+# search. Plans within the risks are compared at these prices, and the search begins with them.
+USUAL = Prices(deadline=3.0, hazard=3.0, further_hits=0.25)
+
+# Where a risk cannot be kept, the miss is made small, but not at the cost of much time. Only its
+# first points have the usual price. The other two numbers are the percent of the objective that a
+# further point is worth, and sparing 1% of the tasks.
+NEAR_MISS, _A_POINT_OF_RISK, _A_PERCENT_OF_TASKS = 0.1, 1.0, 0.25
 
 # A move is dropped when it is too bad even after allowing this many standard errors.
 _STANDARD_ERRORS = 1.0
@@ -52,8 +58,13 @@ def ranked(measures: Floats, side: int, measure: int, rank: int) -> float:
     return float(largest(lanes))
 
 
+@kernel(_nrt=False, forceinline=True)
+def compromise(tasks: int) -> Prices:
+    return Prices(USUAL.deadline, _A_POINT_OF_RISK, _A_PERCENT_OF_TASKS / _A_POINT_OF_RISK / tasks)
+
+
 @inner
-def score(rules: Rules, times: Times, side: int) -> Score:
+def score(rules: Rules, times: Times, side: int, prices: Prices) -> Score:
     measures, blocks = times.measures, times.measures.shape[2]
     objective = side * 0  # a literal 0 would have numba compile `ranked` a second time
     edge = 0.0
@@ -66,7 +77,7 @@ def score(rules: Rules, times: Times, side: int) -> Score:
     band = total(lanes) - (rules.skipped * (cap - edge) if rules.skipped else 0.0)
     value = edge + band / (rules.counted - rules.skipped)
 
-    penalty, grade = 0.0, 0
+    late, chance, further, grade = 0.0, 0.0, 0.0, 0
     hazards = len(times.hits)
     for limit in range(len(rules.targets)):
         due = 0.0 if limit < hazards else rules.deadlines_s[limit - hazards]
@@ -79,18 +90,28 @@ def score(rules: Rules, times: Times, side: int) -> Score:
         if excess > 0:
             grade = max(grade, 1 if count <= rules.tolerated[limit] else 2)
             if limit < hazards:
-                excess *= 1 + _FURTHER_HITS * (total(lanes) / count - 1)
+                hits = excess * (total(lanes) / count - 1)
+                chance, further = chance + excess, further + hits
+                excess += prices.further_hits * hits
             else:
                 finish = ranked(measures, side, 1 + limit, rules.targets[limit])
                 excess = math.log(finish / max(due, 1e-30))
-            penalty += excess
+                late += excess
         times.excess[side, limit] = excess
-    return Score(value, edge, penalty, grade)
+    fixed = compromise(times.finish.shape[1] // 2) if grade == 2 else USUAL
+    merit = math.log(value + 1e-30) + _penalty(fixed, late, chance, further)
+    merit += (USUAL.hazard - fixed.hazard) * min(chance, NEAR_MISS)
+    return Score(value, edge, _penalty(prices, late, chance, further), merit, chance, grade)
+
+
+@inner
+def _penalty(prices: Prices, late: float, chance: float, further: float) -> float:
+    return prices.deadline * late + prices.hazard * (chance + prices.further_hits * further)
 
 
 @inner
 def least_rise(
-    rules: Rules, times: Times, side: int, now: Score, weight: float, first: int, count: int
+    rules: Rules, times: Times, side: int, now: Score, prices: Prices, first: int, count: int
 ) -> float:
     """An optimistic estimate of the trial's rise in cost, from `count` blocks after `first`."""
     measures, blocks = times.measures, times.measures.shape[2]
@@ -104,19 +125,16 @@ def least_rise(
     lanes = max(0.5 * tail, count * WIDTH * rules.counted / rules.draws)
     rise: float = (total(sums) - _STANDARD_ERRORS * math.sqrt(total(squares))) / (lanes * now.value)
 
-    for limit in range(len(rules.targets)):
-        excess = times.excess[side ^ 1, limit]
-        rise -= weight * max(excess, 0.0)
-        if limit >= len(times.hits):
-            continue
+    rise -= now.penalty
+    for limit in range(len(times.hits)):
         sums, squares = repeat(0.0), repeat(0.0)
         for step in range(count):
             block = first + step - (blocks if first + step >= blocks else 0)
             new = load(measures, (side, 1 + limit, block))
             old = load(measures, (side ^ 1, 1 + limit, block))
-            change = (minimum(new, 1.0) - minimum(old, 1.0)) * (1 - _FURTHER_HITS)
-            change = change + (new - old) * _FURTHER_HITS
+            change = (minimum(new, 1.0) - minimum(old, 1.0)) * (1 - prices.further_hits)
+            change = change + (new - old) * prices.further_hits
             sums, squares = sums + change, squares + change * change
         growth = (total(sums) - _STANDARD_ERRORS * math.sqrt(total(squares))) / (count * WIDTH)
-        rise += weight * max(excess + growth, 0.0)
+        rise += prices.hazard * max(times.excess[side ^ 1, limit] + growth, 0.0)
     return rise

@@ -165,7 +165,7 @@ def shared_objective(
     for task in sharing.exits:
         value = maximum(value, load(times.finish, (block, trial.finish_row[task])))
     if len(rules.watts):
-        value = value * rules.idle_w
+        value = value * rules.makespan_weight
         for task, node in enumerate(trial.node):
             row = (block, trial.finish_row[task])
             watts = rules.watts[node] * sharing.power_shares[task, node]

@@ -44,10 +44,20 @@ class Changes(NamedTuple):
     delay: Floats  # (edges,): the transfers into the retimed tasks
 
 
+class Prices(NamedTuple):
+    """What a missed limit adds to the logarithm of the objective."""
+
+    deadline: float  # times the logarithm of how late the tasks are
+    hazard: float  # times the chance above the target
+    further_hits: float  # each task that a hazard befalls after the first counts this much
+
+
 class Score(NamedTuple):
     value: float  # the objective
     edge: float  # the draws above this make up the objective's tail
-    penalty: float  # for the limits above their targets
+    penalty: float  # for the limits above their targets, at the chain's present `Prices`
+    merit: float  # the logarithm of the objective, plus a penalty at prices that never change
+    chance: float  # by how much the hazards' chances are above their targets, in all
     grade: int  # 0 if all limits are within their targets, 1 if within their risks, else 2
 
 

@@ -141,7 +141,7 @@ def objective(rules: Rules, trial: Candidate, times: Times, block: int) -> Lanes
         if last >= 0:
             value = maximum(value, load(times.finish, (block, trial.finish_row[last])))
     if len(rules.watts):
-        value = value * rules.idle_w
+        value = value * rules.makespan_weight
         for node in range(len(trial.last)):
             if trial.last[node] >= 0:
                 value = value + load(times.work, (block, trial.node_row[node])) * rules.watts[node]
@@ -152,8 +152,13 @@ def objective(rules: Rules, trial: Candidate, times: Times, block: int) -> Lanes
 def measure(
     data: Blocks, rules: Rules, trial: Candidate, times: Times, block: int, value: Lanes
 ) -> None:
-    """Store each scenario's `value`, its hits by hazard, and its finish by deadline."""
+    """Store each scenario's `value` with its latency, its hits by hazard, and ends by deadline."""
     side, real = trial.side[0], load(data.real, (block,))
+    if rules.latency_weight:
+        pipelines, value = rules.pipelines, value * rules.makespan_weight
+        for pipeline, arrival_s in enumerate(pipelines.arrival_s):
+            end = _last_end(pipelines.first_exit, pipelines.exits, pipeline, trial, times, block)
+            value = value + (end - arrival_s) * rules.latency_weight
     store(times.measures, (side, 0, block), value * real)
     hazards = len(data.margins)
     for hazard in range(hazards):
@@ -163,8 +168,15 @@ def measure(
                 hits = hits + load(times.hits, (hazard, block, trial.node_row[node]))
         store(times.measures, (side, 1 + hazard, block), hits * real)
     for deadline in range(len(rules.deadlines_s)):
-        finish = repeat(0.0)
-        for slot in range(rules.first_member[deadline], rules.first_member[deadline + 1]):
-            row = trial.finish_row[rules.members[slot]]
-            finish = maximum(finish, load(times.finish, (block, row)))
+        finish = _last_end(rules.first_member, rules.members, deadline, trial, times, block)
         store(times.measures, (side, 1 + hazards + deadline, block), finish * real)
+
+
+@inner
+def _last_end(
+    first: Ints, members: Ints, group: int, trial: Candidate, times: Times, block: int
+) -> Lanes:
+    end = repeat(0.0)
+    for slot in range(first[group], first[group + 1]):
+        end = maximum(end, load(times.finish, (block, trial.finish_row[members[slot]])))
+    return end

@@ -7,7 +7,7 @@ from bsmrmr.compiling import kernel
 from offload.plans.layout import Layout
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure
-from offload.solvers.annealing.focus import find_critical, sort_by_time
+from offload.solvers.annealing.focus import block_to_screen_on, find_critical, sort_by_time
 from offload.solvers.annealing.moves import propose
 from offload.solvers.annealing.packing import Blocks, Rules
 from offload.solvers.annealing.scoring import least_rise, score
@@ -17,7 +17,7 @@ from offload.solvers.annealing.sharing import (
     retime_shared,
     shared_objective,
 )
-from offload.solvers.annealing.state import Candidate, Changes, Score, Times
+from offload.solvers.annealing.state import Candidate, Changes, Prices, Score, Times
 from offload.solvers.annealing.timing import (
     find_retimed,
     find_reworked,
@@ -27,10 +27,6 @@ from offload.solvers.annealing.timing import (
     rework,
 )
 from offload.solvers.inner import Stream, below, copy_into, inner, uniform
-
-# Plans that miss a limit are compared at this price: a point of excess risk is worth 3% of the
-# objective. So a miss is made small, but never at any cost.
-BASE_WEIGHT = 3.0
 
 _REFOCUS_EVERY = 32
 _ON_CRITICAL_PATH = 0.4
@@ -49,12 +45,12 @@ class ChainState(NamedTuple):
 
 class Acceptance(NamedTuple):
     temperature: float
-    weight: float  # of the penalty
+    prices: Prices
 
 
 @inner
-def cost(result: Score, weight: float) -> float:
-    return math.log(result.value + 1e-30) + weight * result.penalty
+def cost(result: Score) -> float:
+    return math.log(result.value + 1e-30) + result.penalty
 
 
 @kernel(_nrt=False)
@@ -75,6 +71,8 @@ def walk(
     """
     now, trial, stream = state.now, state.trial, state.stream
     current, best = scores
+    if moves:  # the prices may have changed
+        current = score(rules, state.times, now.side[0], acceptance.prices)
     movable = len(now.order) - structure.started
     critical = first_block = 0
     for move in range(max(moves, 1)):
@@ -84,7 +82,8 @@ def walk(
                 sort_by_time(structure, data, sharing, now, state.times, state.keys)
                 critical = find_critical(structure, sharing, now, state.times, stream, state.path)
             if move % (8 * _REFOCUS_EVERY) == 0:
-                first_block = below(stream, max(1, rules.draws // data.real.shape[1]))
+                full = max(1, rules.draws // data.real.shape[1])
+                first_block = block_to_screen_on(state.times, now.side[0], full, stream)
             copy_into(trial.cells, now.cells)
             if critical and uniform(stream) < _ON_CRITICAL_PATH:
                 task = state.path[below(stream, critical)]
@@ -97,15 +96,12 @@ def walk(
             structure, data, rules, sharing, state, current, acceptance, allowance, first_block
         ):
             continue
-        result = score(rules, state.times, trial.side[0])
-        if (result.grade, cost(result, BASE_WEIGHT)) < (best.grade, cost(best, BASE_WEIGHT)):
+        result = score(rules, state.times, trial.side[0], acceptance.prices)
+        if (result.grade, result.merit) < (best.grade, best.merit):
             best = result
             copy_into(state.best.order, trial.order)
             copy_into(state.best.node, trial.node)
-        if (
-            not moves
-            or cost(result, acceptance.weight) - cost(current, acceptance.weight) <= allowance
-        ):
+        if not moves or cost(result) - cost(current) <= allowance:
             current = result
             copy_into(now.cells, trial.cells)
     return current, best
@@ -147,7 +143,7 @@ def _work_out(
             value = shared_objective(rules, sharing, trial, times, block)
         measure(data, rules, trial, times, block, value)
         if rules.screens and done < blocks and done & (done - 1) == 0:
-            rise = least_rise(rules, times, trial.side[0], current, acceptance.weight, first, done)
+            rise = least_rise(rules, times, trial.side[0], current, acceptance.prices, first, done)
             if rise > allowance:
                 return False
     return True

@@ -66,6 +66,8 @@ class Model:
         program, numbers, draws = self._program, self._numbers, len(self._makespan)
         if goal.objective == "energy":
             return self._energy()
+        if goal.objective == "latency":
+            return self._latency(), numbers.unit_s
         if goal.objective == "mean" or draws == 1:
             return [(makespan, 1 / draws) for makespan in self._makespan], numbers.unit_s
         spared = tolerated(goal.risk, draws)
@@ -183,6 +185,17 @@ class Model:
                     work = numbers.durations[draw, :, node] * shares
                     load = [(self._runs_on[task][node], work[task]) for task in tasks]
                     self._program.at_most([*load, (self._makespan[draw], -1)], -idle)
+
+    def _latency(self) -> Sum:
+        program, pipelines, terms = self._program, self._problem.pipelines, []
+        groups = np.split(pipelines.exits, pipelines.first_exit[1:-1])
+        for finish in self._finish:
+            for exits, arrival_s in zip(groups, pipelines.arrival_s, strict=True):
+                terms.append((latency := program.real(), 1 / len(self._finish)))
+                arrival = arrival_s / self._numbers.unit_s
+                for task in exits:
+                    program.at_most([(finish[task], 1), (latency, -1)], arrival)
+        return terms
 
     def _energy(self) -> tuple[Sum, float]:
         power_w, idle_w = self._problem.power_w, self._problem.idle_w

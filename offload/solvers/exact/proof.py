@@ -78,7 +78,7 @@ def optimise(
         terms, unit = model.objective(goal)
     except OutOfTimeError:
         return None, -math.inf
-    whole = goal.objective != "energy" and in_whole_seconds(problem)
+    whole = goal.of_makespan and in_whole_seconds(problem)
     limits = Limits(
         None if budget.effort is None else 1 + budget.effort // _MOVES_A_BRANCH,
         0.99 / unit if whole else 0.0,

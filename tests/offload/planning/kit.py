@@ -162,6 +162,14 @@ def all_plans(problem):
                 yield dict(enumerate(lists))
 
 
+def latency_of(problem, finish):
+    total = 0
+    for tasks in nx.weakly_connected_components(problem.graph):
+        rows = [problem.tasks.index(task) for task in tasks]
+        total += finish[:, rows].max(axis=1) - problem.release_s[rows].min()
+    return total.mean()
+
+
 def value_of(objective, risk, makespan, energy):
     if objective in ("mean", "energy"):
         return (energy if objective == "energy" else makespan).mean()
@@ -185,5 +193,8 @@ def brute_force(arguments, *, objective, risk, hazard_risks=None, deadline_s=Non
             ends = finish[:, [problem.tasks.index(task) for task in deadline.tasks]]
             chances.append((ends.max(axis=1) > deadline.seconds, deadline.risk))
         if all(events.mean() <= limit + 1e-9 for events, limit in chances):
-            best = min(best, value_of(objective, risk, makespan, energy))
+            if objective == "latency":
+                best = min(best, latency_of(problem, finish))
+            else:
+                best = min(best, value_of(objective, risk, makespan, energy))
     return best

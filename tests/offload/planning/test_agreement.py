@@ -18,7 +18,7 @@ from tests.offload.planning.kit import brute_force, random_arguments
 SEEDS, TASKS, NODES = st.integers(0, 10**6), st.integers(2, 4), st.integers(2, 3)
 DRAWS = st.sampled_from([1, 4, 7])
 SHARED = pytest.mark.parametrize("shared", [False, True])
-OBJECTIVES = ["quantile", "mean", "cvar", "energy"]
+OBJECTIVES = ["quantile", "mean", "cvar", "energy", "latency"]
 
 
 def random_goal(seed, problem, objective):

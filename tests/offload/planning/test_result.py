@@ -106,3 +106,15 @@ def test_planning_loads_no_heavy_library():
         "print(*sorted({'sklearn', 'pandas', 'matplotlib', 'pulp'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_where_no_plan_is_safe_little_time_is_paid_to_spare_some_tasks():
+    """Only the slow node is cool, and one task overheats anywhere."""
+    hot = np.ones((20, 3), bool)
+    hot[1:, 2] = False
+    problem = Problem(
+        graph_of(range(20)), range(3), np.tile([1, 1, 2], (20, 1)), hazards={"h": hot}
+    )
+    result = solve(problem, effort=20_000)
+    assert (result.status, result.value) == ("infeasible", 8)
+    assert "No plan can keep" in str(result)

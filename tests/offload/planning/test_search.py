@@ -33,7 +33,10 @@ def followable(problem, order, node):
 
 @pytest.mark.parametrize("shared", [False, True])
 @given(
-    SEEDS, st.sampled_from([1, 64, 150]), st.sampled_from(["mean", "cvar", "energy"]), st.booleans()
+    SEEDS,
+    st.sampled_from([1, 64, 150]),
+    st.sampled_from(["mean", "cvar", "energy", "latency"]),
+    st.booleans(),
 )
 def test_annealings_running_figures_equal_a_full_recount(shared, seed, draws, objective, slopes):
     # Contention is followed in the mean scenario, so it is exact only if that is the only one.
