@@ -85,7 +85,7 @@ def _add_co_runners(path: Path, width: int) -> None:
                 f"{path}, row {number}: it has more cells than the header, so the column "
                 f"{CO_RUNNERS!r} cannot be added; mend the row, or give a new file"
             )
-        if row:
+        if any(map(str.strip, row)):
             line = lines[rows.line_num - 1]
             text, cell = line.rstrip("\r\n"), "0" if number > 1 else f'"{CO_RUNNERS}"'
             lines[rows.line_num - 1] = (

@@ -34,7 +34,7 @@ class RunningMeans:
                     self._excess[which] += excess
                     self._co_runners[which] += co_runners
             seconds /= 1 + self.contention(kind) * co_runners
-        if memory > self.memory_bytes[kind]:
+        if memory > 0 and memory > self.memory_bytes[kind]:
             self.memory_bytes[kind] = memory
         for key in ((kind, node), (kind, None), (None, None)):
             self._totals[key] += seconds

@@ -5,7 +5,7 @@ Each chooses among the nodes that have all that the task demands, while one of t
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 from offload.records import CO_RUNNERS, COMPLETED
@@ -104,15 +104,15 @@ class TimeBalanced:
 
     def __init__(self, history: pd.DataFrame | None = None) -> None:
         self._means, self._seen = RunningMeans(), 0
-        self._unlearned: list[Sequence[Any]] = []  # rows of `_LEARNED`
+        self._unlearned: list[list[Any]] = []  # rows of `_LEARNED`
         self._shared: bool | None = None  # whether some node is, once it has seen them
         if history is not None:
+            kept = history[list(_LEARNED[:3])].notna().all(axis=1)
             if "status" in history:
-                history = history[history["status"] == COMPLETED]
-            history = history.dropna(subset=list(_LEARNED[:3]))
-            absent = [0.0] * len(history)
-            columns = [history[n].tolist() if n in history else absent for n in _LEARNED]
-            self._unlearned = list(zip(*columns, strict=True))
+                kept &= (history["status"] == COMPLETED).fillna(False)
+            known = [name for name in _LEARNED if name in history]
+            table = history.loc[kept, known].reindex(columns=_LEARNED)
+            self._unlearned = table.to_numpy().tolist()
 
     def decide(self, view: View) -> Decision:
         self._learn(view)
