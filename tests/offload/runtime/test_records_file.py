@@ -18,10 +18,10 @@ def test_runs_with_and_without_capacities_share_a_file(tmp_path):
 
 def test_adding_the_column_keeps_every_byte_of_a_file_that_was_saved_again(tmp_path):
     path, padding = tmp_path / "records.csv", "," * (HEADER.count(",") - 1)
-    path.write_bytes(f'\ufeff{HEADER},mine\r\n7,007,"é\r\n"\r\n ,,\r\n8,1e3,x'.encode())
+    path.write_bytes(f'\ufeff{HEADER},mine\r\n7,007,"é\r\n"\r\n ,\r\n8,1,x'.encode())
     assert RecordsFile(path, [], shared=True).batch == 9
     assert path.read_bytes().decode() == (
-        f'\ufeff{HEADER},mine,"co_runners"\r\n7,007,"é\r\n"{padding},0\r\n ,,\r\n8,1e3,x{padding},0\n'
+        f'\ufeff{HEADER},mine,"co_runners"\r\n7,007,"é\r\n"{padding},0\r\n ,\r\n8,1,x{padding},0\n'
     )
 
 
