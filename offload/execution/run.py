@@ -34,6 +34,7 @@ class Execution:
     promised_s: float | None  # what the first decision promised
     planning_s: float  # the time that the first decision took, which came before the makespan
     deciding_s: float  # all the time in the strategy, `planning_s` included
+    pipelines: pd.DataFrame  # a row each: batch, pipeline, latency_s, promised_s
 
 
 def execute(
@@ -109,14 +110,16 @@ def execute(
     if unreadable is not None:
         unreadable.records, unreadable.outputs = runtime.journal.frame(), outputs
         raise unreadable
+    journal = runtime.journal.frame()
     return Execution(
         outputs,
-        runtime.journal.frame(),
+        journal,
         runtime.notes_frame(),
         makespan_s,
         None if isnan(runtime.promised_s) else runtime.promised_s,
         orchestrator.planning_s,
         runtime.deciding_s,
+        runtime.pipelines.table(journal),
     )
 
 

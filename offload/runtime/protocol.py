@@ -45,6 +45,8 @@ class Decision:
     note: str | None = None  # kept with the outcome
     # Task id → amounts that replace its own demands of those names, until it is assigned again.
     demands: Mapping[Hashable, Mapping[str, float]] = field(default_factory=dict)
+    # Pipeline → seconds from now by which it will have ended. It counts if made as that arrives.
+    pipeline_promises_s: Mapping[Hashable, float] | None = None
 
 
 class NodeState(Protocol):

@@ -31,10 +31,14 @@ def malformed(decision: Any) -> str | None:
         return "gave assignments that are not a mapping from task id to node name"
     if type(decision.demands) is not dict and not isinstance(decision.demands, Mapping):
         return "gave demands that are not a mapping from task id to amounts"
-    if decision.promised_s is None and decision.wake_s is None:
+    promises = decision.pipeline_promises_s
+    if decision.promised_s is None and decision.wake_s is None and promises is None:
         return None
-    for name in ("promised_s", "wake_s"):
-        value = getattr(decision, name)
+    if promises is not None and not isinstance(promises, Mapping):
+        return "gave pipeline_promises_s that are not a mapping from pipeline to seconds"
+    times = {"promised_s": decision.promised_s, "wake_s": decision.wake_s}
+    times |= {f"pipeline_promises_s[{key!r}]": value for key, value in (promises or {}).items()}
+    for name, value in times.items():
         if value is not None and not (
             isinstance(value, Real) and isfinite(value) and float(value) >= 0
         ):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sized
+from collections.abc import Hashable, Iterable, Mapping, Sized
+from itertools import islice
 from math import isnan, nan
 from typing import Any, Generic, TypeVar
 
@@ -16,6 +17,7 @@ from offload.records import CO_RUNNERS
 from offload.runtime import rules
 from offload.runtime.capacity import Amounts, check_names, read_demands
 from offload.runtime.journal import Journal
+from offload.runtime.pipelines import PipelineLog
 from offload.runtime.protocol import Decision, Strategy, Task
 from offload.runtime.state import Job, Node
 from offload.runtime.view import ClusterView
@@ -49,6 +51,8 @@ class Runtime(ABC, Generic[J, N]):
         self.view = ClusterView(self, rng)
         self.batch, self.began_s = 0, 0.0
         self.promised_s = nan  # for the whole batch, before it began
+        self.pipelines = PipelineLog()
+        self._decided = 0  # how many of `jobs` had arrived by the last decision
         self.deciding_s = 0.0  # wall time in the strategy
         self.notes: list[tuple[int, float, str]] = []
         self._strategy_name = strategy_name
@@ -85,6 +89,7 @@ class Runtime(ABC, Generic[J, N]):
     def begin(self, batch: int) -> None:
         self.batch, self.began_s, self.promised_s = batch, self.now_s, nan
         self.jobs.clear()
+        self._decided = 0
 
     def arrive(self, job: J) -> None:
         task, jobs = job.task, self.jobs
@@ -180,10 +185,25 @@ class Runtime(ABC, Generic[J, N]):
             before_the_batch = self.now_s == self.began_s and not len(self.coming)
             if before_the_batch and isnan(self.promised_s):
                 self.promised_s = float(decision.promised_s)
+        if decision.pipeline_promises_s:
+            self._promise(decision.pipeline_promises_s)
+        self._decided = len(self.jobs)
         if decision.wake_s is not None:
             self.wake_after(decision.wake_s)
         if decision.note:
             self.note(str(decision.note))
+
+    def _promise(self, promises_s: Mapping[Hashable, float]) -> None:
+        """Record the promises for the pipelines that have arrived since the last decision."""
+        jobs, now_s = self.jobs.values(), self.now_s
+        new = {job.task.pipeline for job in islice(reversed(jobs), len(jobs) - self._decided)}
+        for pipeline, seconds in promises_s.items():
+            if pipeline in new and seconds is not None:
+                self.pipelines.promises[self.batch, pipeline] = now_s, now_s + float(seconds)
+            elif all(job.task.pipeline != pipeline for job in reversed(jobs)):
+                raise self.error(
+                    f"promised {pipeline!r:.80}, which is no pipeline that has arrived"
+                )
 
     def _reserve(self, decision: Decision) -> None:
         """Demands for a task that is held back are harmless, since assigning it resets them."""

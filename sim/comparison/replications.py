@@ -1,12 +1,13 @@
 """Running every strategy on every testbed, with the same random numbers in each replication."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from offload.runtime.pipelines import COLUMNS
 from offload.runtime.protocol import FELL_BACK
 from sim.comparison import catalogue
 from sim.comparison.catalogue import Recipe, Supplies
@@ -17,6 +18,7 @@ from sim.runner import Finished, Runner
 from sim.spec.testbed import Testbed
 
 _GANTT_COLUMNS = ["node", "pipeline", "start_s", "end_s", "arrival_s", "overheated", "status"]
+_PIPELINE_COLUMNS = ["strategy", "replication", *COLUMNS, "testbed"]
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,13 @@ class Comparison:
     timings: pd.DataFrame  # wall seconds spent deciding, for each simulation
     examples: dict[tuple[str, str], pd.DataFrame]  # by testbed and strategy: the first batch
     failures: list[str]  # a line for each strategy that failed on a testbed
+    # A row for each testbed, strategy, replication, batch and pipeline.
+    pipelines: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_PIPELINE_COLUMNS))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each testbed and strategy."""
-        return summarise(self.batches)
+        return summarise(self.batches, self.pipelines)
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -55,6 +59,7 @@ class _Job:
         fell_back = notes["batch"][notes["note"].str.startswith(FELL_BACK)]
         batches = outcome.batches.assign(fell_back=outcome.batches["batch"].isin(fell_back) * 1)
         result = {"batches": batches.to_dict("records"), "deciding_s": outcome.deciding_s}
+        result["pipelines"] = outcome.pipelines.to_numpy(object).tolist()
         if replication == 1:
             first = outcome.records[outcome.records["batch"] == 1]
             result["example"] = first[_GANTT_COLUMNS].to_dict("list")
@@ -81,18 +86,23 @@ def replicate(
     label = f"Simulating {replications} replications of {', '.join(strategies)}"
     finished = runner.run(label, _Job(testbeds, strategies, supplies, seed), cells)
     order = {arm: place for place, arm in enumerate(dict.fromkeys(cell[:2] for cell in cells))}
-    rows, timings, examples = [], [], {}
+    rows, pipelines, timings, examples = [], [], [], {}
     for cell, result in sorted(finished.results, key=lambda pair: order[pair[0][:2]]):
         testbed, strategy, replication, _ = cell
         key = {"strategy": strategy, "replication": replication}
         for batch in result["batches"]:
             number = batch.pop("batch")
             rows.append(key | batch | {"testbed": testbed, "batch": number})
+        # Cells that earlier releases saved have no pipelines.
+        pipelines += [(strategy, replication, *row, testbed) for row in result.get("pipelines", ())]
         seconds = result["deciding_s"]
         timings.append({"step": "deciding", "testbed": testbed, **key, "seconds": seconds})
         if "example" in result:
             examples[testbed, strategy] = pd.DataFrame(result["example"])
-    return Comparison(pd.DataFrame(rows), pd.DataFrame(timings), examples, _grouped(finished))
+    table = pd.DataFrame(pipelines, columns=_PIPELINE_COLUMNS)
+    return Comparison(
+        pd.DataFrame(rows), pd.DataFrame(timings), examples, _grouped(finished), table
+    )
 
 
 def _grouped(finished: Finished) -> list[str]:

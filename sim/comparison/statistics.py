@@ -36,9 +36,14 @@ def rate(events: pd.Series) -> tuple[float, float, float]:
     return float(events.mean()), interval.low, interval.high
 
 
-def summarise(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each testbed and strategy. A batch that lost tasks has missed its promise."""
+def summarise(table: pd.DataFrame, pipelines: pd.DataFrame | None = None) -> pd.DataFrame:
+    """A row for each testbed and strategy. A batch or pipeline that lost tasks missed its promise.
+
+    The columns for the promises of `pipelines` are there only if some strategy made one.
+    """
     rows = []
+    if pipelines is not None:
+        pipelines = pipelines.dropna(subset="promised_s")
     for arm, batches in table.groupby(ARM, sort=False):
         promised = batches.dropna(subset="promised_s")
         events = {
@@ -56,6 +61,10 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
         }
         if "fell_back" in batches:
             row["fell_back"] = batches["fell_back"].sum()
+        if pipelines is not None and len(pipelines):
+            own = batches_of(pipelines, arm)
+            row |= {"pipeline_promises": len(own), "pipeline_promised_s": own["promised_s"].mean()}
+            events["pipeline_missed"] = ~(own["latency_s"] <= own["promised_s"])
         for name, happened in events.items():
             row |= dict(zip((name, f"{name}_lower", f"{name}_upper"), rate(happened), strict=True))
         rows.append(row)

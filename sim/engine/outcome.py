@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from offload.records import COMPLETED, HAZARDS
+from offload.runtime.pipelines import PipelineLog
 
 
 class BatchEnd(NamedTuple):
@@ -29,6 +30,12 @@ class Outcome:
     deciding_s: float  # wall time in the strategy; the one value that a seed does not fix
     _ends: tuple[BatchEnd, ...]
     _nodes: int
+    _pipelines: PipelineLog
+
+    @cached_property
+    def pipelines(self) -> pd.DataFrame:
+        """A row for each pipeline: batch, pipeline, latency_s, and promised_s as it arrived."""
+        return self._pipelines.table(self.records)
 
     @cached_property
     def batches(self) -> pd.DataFrame:

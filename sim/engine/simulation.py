@@ -84,7 +84,8 @@ class Simulation:
     def outcome(self) -> Outcome:
         cluster = self.cluster
         records, notes = cluster.journal.frame(), cluster.notes_frame()
-        return Outcome(records, notes, cluster.deciding_s, tuple(self._ends), len(cluster.nodes))
+        ends, nodes = tuple(self._ends), len(cluster.nodes)
+        return Outcome(records, notes, cluster.deciding_s, ends, nodes, cluster.pipelines)
 
     def release(self) -> None:
         """Free the tasks now. The cluster holds cycles, so they would wait for the collector."""
@@ -116,6 +117,8 @@ class Simulation:
             names = ", ".join(map(repr, lost[:5])) + (" and more" if len(lost) > 5 else "")
             note = f"gave up on {len(lost)} task(s) when the retries ran out: {names}"
             cluster.note(note)
+            for job in (cluster.jobs[task] for task in lost):
+                cluster.pipelines.abandoned[cluster.batch, job.task.pipeline] = job.arrival_s
             warnings.warn(f"strategy {self._name!r}, batch {cluster.batch}: {note}", stacklevel=4)
         self._ends.append(
             BatchEnd(

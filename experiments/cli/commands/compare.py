@@ -39,8 +39,8 @@ def command(
 ) -> None:
     """Compare strategies or testbeds on the same random numbers.
 
-    Writes comparison.csv, summary.csv, differences.csv and report.html. A run that was stopped
-    goes on where it was when the command is repeated.
+    Writes comparison.csv, pipelines.csv, summary.csv, differences.csv and report.html. A run that
+    was stopped goes on where it was when the command is repeated.
 
     \b
     Examples:
@@ -92,6 +92,9 @@ def command(
         )
     else:
         output.print_table(*wording.overview(summary))
+        if streams := wording.streams(summary):
+            print()
+            output.print_table(*streams)
         print(f"\n{textwrap.fill(answer, 88)}\nReport: {out / 'report.html'}")
     if comparison.failures:
         raise InputError("\n".join(comparison.failures))

@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Simulate a testbed under one strategy.
 
-    Writes records.csv (a row for each task run), batches.csv and notes.csv.
+    Writes records.csv (a row for each task run), batches.csv, pipelines.csv and notes.csv.
 
     \b
     Example:
@@ -55,6 +55,7 @@ def command(
     outcome = sim.simulate(loaded, catalogue.make(strategy, supplies), seed)
     write_table(outcome.records, out / "records.csv")
     write_table(outcome.batches, out / "batches.csv")
+    write_table(outcome.pipelines, out / "pipelines.csv")
     write_table(outcome.notes, out / "notes.csv")
     timing = {"step": "deciding", "seconds": outcome.deciding_s}
     write_table(pd.DataFrame([timing]), out / "timings.csv")
@@ -63,8 +64,9 @@ def command(
         output.say(f"note: batch {note.batch}: {note.note}")
     if len(outcome.notes) > _SHOWN_NOTES:
         output.say(f"note: all {len(outcome.notes):,} are in {out / 'notes.csv'}")
-    table = outcome.batches.assign(testbed="", strategy=strategy, replication=1)
-    [summary] = summarise(table).drop(columns="testbed").to_dict("records")
+    arm = {"testbed": "", "strategy": strategy, "replication": 1}
+    table, pipelines = outcome.batches.assign(**arm), outcome.pipelines.assign(**arm)
+    [summary] = summarise(table, pipelines).drop(columns="testbed").to_dict("records")
     if as_json:
         output.print_json({**summary, "tasks": table["tasks"].sum(), "out": out})
         return
@@ -72,6 +74,9 @@ def command(
     if summary["promises"]:
         rows.append(["promise (s)", wording.number(summary["promised_s"])])
         rows.append(["promises missed", wording.share(summary["missed"])])
+    elif summary.get("pipeline_promises"):
+        rows.append(["promise for a pipeline (s)", wording.number(summary["pipeline_promised_s"])])
+        rows.append(["pipelines' promises missed", wording.share(summary["pipeline_missed"])])
     output.print_table(
         [f"{len(table):,} batch(es), {table['tasks'].sum():,} tasks", strategy], rows
     )

@@ -16,6 +16,7 @@ _MOST_PANELS = 4
 
 def write_tables(out: Path, comparison: Comparison) -> None:
     write_table(comparison.batches, out / "comparison.csv")
+    write_table(comparison.pipelines, out / "pipelines.csv")
     write_table(comparison.summary, out / "summary.csv")
     write_table(comparison.differences, out / "differences.csv")
 

@@ -29,13 +29,14 @@ def side_by_side(table: pd.DataFrame, summary: pd.DataFrame) -> Section:
     ax.set_yticks([0, 0.25, 0.5, 0.75, 0.95])
     ax.yaxis.set_major_formatter("{x:.0%}")
     _legend(figure, lines, list(names.values()))
+    tables = wording.overview(summary), wording.streams(summary)
     return Section(
         "Side by side",
         [
             "Every row met the same tasks, noise, background load and failures. Missed, overheat "
             "and memory are shares of batches: a promise broken, a node too hot, a node over its "
             "memory limit. The other columns are means over batches, but for the 95th percentile.",
-            Grid(*wording.overview(summary)),
+            *(Grid(*cells) for cells in tables if cells),
             Picture(figure, "The distribution of makespans. Further left is faster."),
         ],
     )

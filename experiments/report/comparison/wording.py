@@ -52,6 +52,25 @@ def overview(summary: pd.DataFrame) -> Cells:
     return [*header, "energy (J)"], rows
 
 
+def streams(summary: pd.DataFrame) -> Cells | None:
+    """The pipelines' promises; None unless some row promised those and no whole batch."""
+    if "pipeline_promises" not in summary:
+        return None
+    if not summary.loc[summary["promises"] == 0, "pipeline_promises"].any():
+        return None
+    rows = [
+        [
+            name,
+            number(row["latency_s"]),
+            f"{row['pipeline_promises']:,}",
+            number(row["pipeline_promised_s"]),
+            share(row["pipeline_missed"]),
+        ]
+        for name, row in zip(arm_names(summary).values(), summary.to_dict("records"), strict=True)
+    ]
+    return ["pipelines of", "mean latency (s)", "promises", "promise (s)", "missed"], rows
+
+
 def verdict(table: pd.DataFrame, summary: pd.DataFrame) -> str:
     """Who has the lowest 95th percentile, whether that is sure, and at what cost in hazards."""
     names = arm_names(summary)
