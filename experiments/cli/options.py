@@ -42,7 +42,12 @@ TrainOn = Annotated[
 ]
 LearnEvery = Annotated[
     int | None,
-    typer.Option("--learn-every", metavar="N", min=1, help="Refit after each N new records."),
+    typer.Option(
+        "--learn-every",
+        metavar="N",
+        min=0,
+        help="Learn after each N new records, not between batches; 0 for never.",
+    ),
 ]
 Batches = Annotated[
     int | None, typer.Option("--batches", min=1, help="In place of the testbed's `batches`.")

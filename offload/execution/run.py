@@ -111,6 +111,8 @@ def execute(
         unreadable.records, unreadable.outputs = runtime.journal.frame(), outputs
         raise unreadable
     journal = runtime.journal.frame()
+    if run_ended := getattr(strategy, "run_ended", None):  # no decision follows the last task
+        run_ended(runtime.view)
     return Execution(
         outputs,
         journal,

@@ -48,9 +48,9 @@ from offload.formats.tasks import read_node_table
 from offload.formats.workflows import detect_format
 from offload.planning.certificate import Evidence
 from offload.planning.result import Result
-from offload.problems.arrays import check_count, check_probability
-from offload.problems.scenarios import Scenarios
-from offload.records import CO_RUNNERS, RESPONSES
+from offload.problems.arrays import check_amount, check_count, check_probability
+from offload.problems.scenarios import Hazard, Scenarios
+from offload.records import CO_RUNNERS, HAZARDS, RESPONSES
 
 _FEWEST_DRAWS, _FEWEST_MAX_ROWS = 20, 10
 # The replay that seeds the track record is a rough one: short chains, and plans by a heuristic.
@@ -89,6 +89,7 @@ class Forecaster:
         self._log: list[History] = []  # the records of the fit, and then those of each update
         self._since_fit: Counter[str] = Counter()  # by kind, the records since the last fit
         self._track_record = TrackRecord()
+        self._hazard_shifts: dict[str, float] = {}  # of the log odds, by plans' outcomes
         self._node_table: pd.DataFrame | None = None
         # How the log's file was read, so that later logs and tasks are read in the same way.
         self.log_options = LogOptions()
@@ -108,6 +109,7 @@ class Forecaster:
         history = History.of(usable(records, records.columns if log else self._own_columns))
         self._learn(history, training.part_of(progress, 0, 4, 5), added)
         self.log_options = log.options if log else self.log_options
+        self._hazard_shifts = {}
         self._track_record = TrackRecord()  # in case the replay is interrupted
         self._track_record = self._replayed(history, training.part_of(progress, 4, 5, 5))
         point_out_convergence(self._model)
@@ -168,6 +170,20 @@ class Forecaster:
         `result` is the plan's result, or the seconds that were promised at `risk`.
         """
         self._track_record = self._track_record.added(result, makespan_s, risk)
+        return self
+
+    def record_hazard(self, name: str, chance: float, befell: bool) -> Forecaster:
+        """Enter whether a hazard befell a plan that gave it this `chance`.
+
+        Later scenarios have it more often, or less, until plans' chances match their outcomes.
+        """
+        if name not in HAZARDS:
+            raise InputError(f"the hazards are {' and '.join(HAZARDS)}, not {name!r}")
+        if check_amount("chance", chance) > 1:
+            raise InputError(f"chance must be from 0 to 1, not {chance!r}")
+        shift = self._hazard_shifts.get(name, 0.0) + settings.HAZARD_GAIN * (bool(befell) - chance)
+        shift = float(np.clip(shift, *settings.HAZARD_SHIFTS))
+        self._hazard_shifts = self._hazard_shifts | {name: shift}
         return self
 
     @property
@@ -323,7 +339,12 @@ class Forecaster:
             tasks = tasks.drop(columns=CO_RUNNERS, errors="ignore")
         query = self._query(tasks, names, state).beside(_counts(co_runners, len(tasks), len(names)))
         point_out_co_runners(self._model, query)
-        return draw_scenarios(self._model, query, self._scores, draws, np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        drawn = draw_scenarios(self._model, query, self._scores, draws, rng)
+        for name, hazard in (drawn.hazards or {}).items():
+            if name in self._hazard_shifts and isinstance(hazard, Hazard):
+                hazard.margins[...] += self._hazard_shifts[name]
+        return drawn
 
     def memory(
         self,
@@ -357,6 +378,7 @@ class Forecaster:
             "log": self._history,
             "records_since_fit": self._since_fit,
             "track_record": self._track_record,
+            "hazard_shifts": self._hazard_shifts,
             "scores": None if table is None else table.rename_axis("node").reset_index(),
         }
         storage.write(path, content)
@@ -375,6 +397,7 @@ class Forecaster:
                 loaded._kept = (CO_RUNNERS,) * (not loaded._model.schema.counts_co_runners)
                 loaded._since_fit = Counter(content["records_since_fit"])
                 loaded._track_record = content["track_record"]
+                loaded._hazard_shifts = content.get("hazard_shifts", {})
             if content["scores"] is not None:
                 loaded.use_node_table(content["scores"].set_index("node"))
         return loaded

@@ -50,6 +50,8 @@ SHOCK_SHARE = 0.2  # of the noise's variance: the first guess at what a batch's 
 RECORD_WINDOW = 40  # outcomes from which the forecast's bias and spread are judged
 RECORD_EVIDENCE = 2.0  # standard errors: a smaller bias is taken for chance
 RECORD_GAIN = 0.03  # how far a miss moves later promises; see `track_record.py`
+HAZARD_GAIN = 0.7  # in log odds: a hazard that no plan expected doubles its odds in later ones
+HAZARD_SHIFTS = (-1.0, 4.0)  # the limits of that correction; a run of luck must not end all care
 REPLAYED_BATCHES = 60  # that seed the record: three misses' worth at a risk of 5%
 
 # Limits on time and memory.

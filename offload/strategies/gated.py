@@ -48,9 +48,12 @@ class Gated(Chance):
         self._doubt: str | None = None
 
     def decide(self, view: View) -> Decision:
+        if self._learner.observe(view):
+            self._seen = 0
+            self._latest.clear()
         tasks = set(view.tasks.values())
         if arrived := not tasks <= self._known:
-            self._learn(view)
+            self._learner.learn(view)
             self._doubt = self._too_late(view) or self._too_wide(view)
         self._known = tasks
         if self._doubt is None:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from offload.errors import InputError
 from offload.planning.solve import solve
 from offload.plans.evaluation import evaluate
 from offload.runtime.protocol import Decision, View
+from offload.strategies.learning import Learner
 from offload.strategies.situation import draw_seed, pose, reservations
 
 if TYPE_CHECKING:
@@ -25,8 +24,9 @@ class Planned:
 
     It plans whenever a task has no node, and promises what that plan's certificate does. It also
     plans again, up to `replans` times, when a task ends further from its expected time than the
-    share `drift` of the expected makespan. With `learn_every`, a copy of the forecaster learns
-    from the records before a plan, once that many are new.
+    share `drift` of the expected makespan. A copy of the forecaster learns from the records and
+    from the promises' outcomes: by default between batches, with `learn_every` once that many
+    records are new, and with 0 never.
 
     Nodes with capacities get as many tasks at once as the plan finds worth their slowdown.
     """
@@ -44,20 +44,31 @@ class Planned:
         drift: float = 0.05,
         learn_every: int | None = None,
     ) -> None:
-        if learn_every is not None and learn_every < 1:
-            raise InputError(f"learn_every must be 1 or more, not {learn_every}")
         self.name = method if isinstance(method, str) else getattr(method, "__name__", "planned")
-        self.forecaster = copy.deepcopy(forecaster) if learn_every else forecaster
+        self._learner = Learner(forecaster, learn_every, risk)
         self._goal: dict[str, Any] = {"method": method, "risk": risk, "hazard_risks": hazard_risks}
         self._draws, self._effort, self._replans, self._drift = draws, effort, replans, drift
-        self._learn_every, self._learned = learn_every, 0
         self._expected_s: dict[Hashable, float] = {}  # when each planned task should end
         self._slack_s = 0.0
         self._replans_left = 0
 
+    @property
+    def forecaster(self) -> Forecaster:
+        """The one that was given, or its copy once that has learned something."""
+        return self._learner.forecaster
+
+    @forecaster.setter
+    def forecaster(self, forecaster: Forecaster) -> None:
+        self._learner.use(forecaster)
+
+    def run_ended(self, view: View) -> None:
+        """Keep what a run on real workers has taught, for the next one."""
+        self._learner.finish(view)
+
     def decide(self, view: View) -> Decision:
+        self._learner.observe(view)
         if any(view.node_of(task) is None for task in view.tasks):
-            self._learn(view)
+            self._learner.learn(view)
             self._replans_left = self._replans
             return self._plan(view, self._draws, self._effort)
         if self._replans_left and self._drifted(view):
@@ -105,13 +116,13 @@ class Planned:
         }
         note = " ".join(map(str, result.misses)) or None
         demands = reservations(view, problem, assignments)
-        return Decision(assignments, result.promised_s, note=note, demands=demands)
-
-    def _learn(self, view: View) -> None:
-        if self._learn_every and len(view.records_since(self._learned)) >= self._learn_every:
-            new = view.records.iloc[self._learned :]
-            self.forecaster.update(new)
-            self._learned += len(new)
+        promised_s = result.promised_s
+        if not any(queues.values()):
+            self._learner.planned(view, result)
+            promised_s = promised_s and self._learner.promise(view, view.tasks, promised_s)
+        else:
+            promised_s = promised_s and promised_s * self._learner.factor
+        return Decision(assignments, promised_s, note=note, demands=demands)
 
 
 class Chance(Planned):

@@ -61,7 +61,7 @@ def compare(
             raise InputError(f"expected a sim.Testbed, not {each!r:.60}; see Testbed.load")
     recipes, seed = _named(strategies), check_count("seed", seed, 0)
     replications = check_count("replications", replications, 1)
-    learn_every = None if learn_every is None else check_count("learn_every", learn_every, 1)
+    learn_every = None if learn_every is None else check_count("learn_every", learn_every, 0)
     jobs = None if jobs is None else check_count("jobs", jobs, 1)
     model = Path(forecaster) if isinstance(forecaster, str | os.PathLike) else forecaster
     training = Training(seed, risk, learn_every, model)

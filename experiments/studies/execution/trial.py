@@ -93,13 +93,15 @@ class Trial:
     ) -> pd.DataFrame:
         """A row for each batch and arm. The arms take turns to go first."""
         arms, rows = [*strategies, DASK], []
+        learners: dict[str, offload.Strategy] = {}
         with self.progress(
             f"Running {batches} batch(es) under {', '.join(arms)}", batches
         ) as advance:
             for number in range(1, batches + 1):
                 batch, first = self._draw("comparison", number), number % len(arms)
                 ran = {
-                    a: self._run(batch, a, supplies, number) for a in arms[first:] + arms[:first]
+                    a: self._run(batch, a, supplies, number, learners)
+                    for a in arms[first:] + arms[:first]
                 }
                 rows += [{"strategy": arm, "replication": number, **ran[arm]} for arm in arms]
                 table = pd.DataFrame(rows, columns=_COLUMNS)
@@ -118,14 +120,23 @@ class Trial:
         execute(graph, self.client, plan, capacities=self._capacities)
 
     def _run(
-        self, batch: workload.Batch, arm: str, supplies: catalogue.Supplies, number: int
+        self,
+        batch: workload.Batch,
+        arm: str,
+        supplies: catalogue.Supplies,
+        number: int,
+        learners: dict[str, offload.Strategy],
     ) -> dict[str, Any]:
+        """A strategy that learns from a run is kept in `learners` for the next batch."""
         row: dict[str, Any]
         if arm == DASK:
             outputs, makespan_s = native.run(batch, self.client)
             row = {"makespan_s": makespan_s, "planning_s": 0.0}
         else:
-            ran = self._execute(batch, catalogue.make(arm, supplies), "comparison", number)
+            strategy = learners.get(arm) or catalogue.make(arm, supplies)
+            if hasattr(strategy, "run_ended"):
+                learners[arm] = strategy
+            ran = self._execute(batch, strategy, "comparison", number)
             times = ("makespan_s", "promised_s", "planning_s", "deciding_s")
             outputs, row = ran.outputs, {name: getattr(ran, name) for name in times}
             row |= {name: ran.records[name].sum(min_count=1) for name in HAZARDS}

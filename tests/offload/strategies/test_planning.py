@@ -163,7 +163,7 @@ def test_a_copy_of_the_forecaster_learns_each_record_once():
     run(cluster(2, workload={"batches": 5}), equal(3), strategy)
     assert (strategy.forecaster.learned, belief.learned) == ([6, 6], [])
     with pytest.raises(InputError, match="learn_every"):
-        Chance(belief, learn_every=0)
+        Chance(belief, learn_every=-1)
 
 
 def shared(*nodes, contention=0):
