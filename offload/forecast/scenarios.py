@@ -124,12 +124,12 @@ def _gains(
 def _gain_in_odds(model: Model, query: Query, of_causes: Floats, index: Ints) -> Floats:
     """(flags, draws, nodes), from the causes' gains (causes, draws, nodes).
 
-    The odds jump with the first co-runner, and a plan knows only lines. This one is right for a
-    task alone and for one with the usual co-runners, or half of one if they are fewer.
+    The odds jump with the first co-runner, and a plan counts any as at least one. This line is
+    right for a task alone and for one with the usual co-runners, or with one if they are fewer.
     """
     fit, first = model.discrete[-1], query.take(np.arange(len(query.nodes)))
     counts = query.rows.co_runners.reshape(-1, len(query.nodes)).mean(axis=0)
-    counts = counts.clip(min=settings.LEAST_CO_RUNNER_RANGE)
+    counts = counts.clip(min=1.0)
     alone, beside = (
         model.discrete_links(fit, first.beside(k).rows, k * of_causes, index)
         for k in (0 * counts, counts)

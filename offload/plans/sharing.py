@@ -30,7 +30,7 @@ class TaskTimes(NamedTuple):
 
     start: Floats
     finish: Floats  # of a running task, as it would be if nothing changed
-    co_runners: Floats  # the mean number of other tasks on its node while it ran
+    co_runners: Floats  # the mean number of other tasks on its node; at least 1 if there was any
 
 
 class Progress(NamedTuple):
@@ -38,6 +38,7 @@ class Progress(NamedTuple):
 
     ready: Floats  # (tasks,): when the inputs that are known so far will be there
     waiting: Ints  # (tasks,): parents that have not ended
+    accompanied: Ints  # (tasks,): 1 once it has had a co-runner
     link: Ints  # (tasks,): the next in its node's queue, or among its node's running tasks
     queued: Ints  # (nodes,): the next task to start
     running: Ints  # (nodes,): the latest task to start, of those that run
@@ -51,13 +52,12 @@ class Progress(NamedTuple):
 
 def new_progress(structure: Structure) -> Progress:
     tasks, nodes, resources = structure.shares.shape
-    waiting, link = np.zeros((2, tasks), np.int64)
+    waiting, accompanied, link = np.zeros((3, tasks), np.int64)
     queued, running, active, ending = np.zeros((4, nodes), np.int64)
     clock, crowding, due = np.zeros((3, nodes))
     used = np.zeros((nodes, resources))
-    return Progress(
-        np.zeros(tasks), waiting, link, queued, running, active, used, clock, crowding, ending, due
-    )
+    of_tasks = (np.zeros(tasks), waiting, accompanied, link)
+    return Progress(*of_tasks, queued, running, active, used, clock, crowding, ending, due)
 
 
 @kernel(_nrt=False)
@@ -109,7 +109,9 @@ def _start(
 ) -> None:
     task, now = state.queued[node], state.clock[node]
     seconds, other = scenario.seconds[task], state.running[node]
+    state.accompanied[task] = other >= 0
     while other >= 0:
+        state.accompanied[other] = 1
         seconds *= 1 + scenario.contention[task]
         times.finish[other] += (times.finish[other] - now) * scenario.contention[other]
         other = state.link[other]
@@ -140,7 +142,8 @@ def _end(
         other = state.link[other]
     state.active[node] -= 1
     seconds, crowding = now - times.start[task], state.crowding[node] - times.co_runners[task]
-    times.co_runners[task] = crowding / seconds if seconds else state.active[node]
+    mean = crowding / seconds if seconds else state.active[node]
+    times.co_runners[task] = max(mean, state.accompanied[task])
     for resource in range(state.used.shape[1]):
         left = state.used[node, resource] - structure.shares[task, node, resource]
         state.used[node, resource] = left if state.active[node] else 0.0

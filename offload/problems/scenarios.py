@@ -21,7 +21,8 @@ class Hazard:
 
     `margins` is (draws, tasks, nodes); `slopes` and `contention` are (draws, nodes). `work_before`
     is the seconds of work planned earlier on the task's node, in that scenario. `co_runners` is the
-    mean number of other tasks on the node while it runs.
+    mean number of other tasks on the node while it runs, but at least 1 if there is ever any: a
+    moment beside another task is enough to pass a limit.
     """
 
     margins: Floats

@@ -4,7 +4,8 @@ After a start, what a node has free only grows. So each node keeps just the ends
 tasks, sorted in every lane, with the shares that are in use until each.
 
 Contention would need the events of each scenario in their own order, which lanes cannot follow. So
-each task is slowed, in all scenarios, as much as it is in the scenario of mean durations.
+each task is slowed, in all scenarios, as much as it is in the scenario of mean durations. For its
+hazards it has that scenario's co-runners too, or at least 1, in the lanes where it has any.
 """
 
 from typing import NamedTuple
@@ -52,6 +53,7 @@ class Sharing(NamedTuple):
     active: Ints  # (nodes,): how many tasks are running in some lane
     slowdown: Floats  # (2, tasks): by contention, on each `Candidate.side`
     co_runners: Floats  # (2, tasks), likewise
+    beside: Floats  # (tasks, WIDTH): the co-runners in the block that was timed last
     marked: Flags  # (tasks,): whether its co-runners differ between the two sides
     shares: Floats  # (tasks, nodes, resources), of the resources that can run out
     exits: Ints  # the tasks without children
@@ -84,6 +86,7 @@ def new_sharing(problem: Problem, data: Blocks, seconds: Floats) -> Sharing | No
         np.zeros(nodes, np.int64),
         np.ones((2, tasks)),
         np.zeros((2, tasks)),
+        zeros(tasks),
         np.zeros(tasks, np.bool_),
         shares,
         np.flatnonzero(np.diff(structure.edges.first_out) == 0),
@@ -151,9 +154,33 @@ def retime_shared(
             finish = start + seconds * sharing.slowdown[trial.side[0], task]
             store(sharing.start, (block, row), start)
             store(times.finish, (block, row), finish)
+        if len(sharing.mean.contention) and len(data.margins):
+            _note_overlaps(sharing, trial, times, task, block)
         if task != trial.last[node]:
             _release(sharing, node, load(sharing.start, (block, row)))
             _hold(sharing, node, shares, load(times.finish, (block, row)))
+
+
+@inner
+def _note_overlaps(sharing: Sharing, trial: Candidate, times: Times, task: int, block: int) -> None:
+    """A task has a co-runner if one is running as it starts, or the next starts before its end."""
+    node, previous = trial.node[task], trial.previous[task]
+    start, counts = load(sharing.start, (block, trial.finish_row[task])), sharing.co_runners
+    latest = load(sharing.ends, (node, 1)) if sharing.active[node] else repeat(0.0)
+    own = max(1.0, counts[trial.side[0], task])
+    store(sharing.beside, (task,), where_above(latest, start, own, 0.0))
+    if previous >= 0:
+        finish = load(times.finish, (block, trial.finish_row[previous]))
+        beside = where_above(finish, start, max(1.0, counts[trial.side[0], previous]), 0.0)
+        store(sharing.beside, (previous,), maximum(load(sharing.beside, (previous,)), beside))
+
+
+@inner
+def mark_retimed_nodes(now: Candidate, trial: Candidate) -> None:
+    """Under contention, a node's hazards change with its times."""
+    for node, last in enumerate(trial.last):
+        if last >= 0 and trial.finish_row[last] != now.finish_row[last]:
+            trial.node_row[node] = now.node_row[node] ^ 1
 
 
 @inner

@@ -61,7 +61,10 @@ def find_reworked(now: Candidate, trial: Candidate, changes: Changes) -> int:
 def rework(
     data: Blocks, trial: Candidate, times: Times, tasks: Ints, block: int, co_runners: Floats | None
 ) -> None:
-    """Follow the work along each changed node: durations after slopes, and hazards."""
+    """Follow the work along each changed node: durations after slopes, and hazards.
+
+    `co_runners` is (tasks, WIDTH), for this block.
+    """
     for task in tasks:
         node = trial.node[task]
         row, first = trial.node_row[node], trial.previous[task] < 0
@@ -74,7 +77,8 @@ def rework(
         for hazard in range(len(data.margins)):
             rise = load(data.hazard_slopes, (hazard, block, node)) * before
             if co_runners is not None:
-                rise = rise + load(data.hazard_contention, (hazard, block, node)) * co_runners[task]
+                each = load(data.hazard_contention, (hazard, block, node))
+                rise = rise + each * load(co_runners, (task,))
             margin = load(data.margins, (hazard, block, task, node)) + rise
             hits = where_above(margin, 0.0, 1.0, 0.0)
             if not first:

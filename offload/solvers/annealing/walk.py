@@ -14,6 +14,7 @@ from offload.solvers.annealing.scoring import least_rise, score
 from offload.solvers.annealing.sharing import (
     Sharing,
     find_slowdowns,
+    mark_retimed_nodes,
     retime_shared,
     shared_objective,
 )
@@ -127,19 +128,22 @@ def _work_out(
         if len(sharing.mean.contention):
             find_slowdowns(structure, sharing, trial)
         retimed = find_retimed(structure, state.now, trial, changes, sharing.marked)
+        if len(sharing.mean.contention):
+            mark_retimed_nodes(state.now, trial)
     if not retimed:
         return False
     reworked = changes.reworked[: find_reworked(state.now, trial, changes) if data.has_work else 0]
     blocks = len(data.real)
     for done in range(1, blocks + 1):
         block = first + done - 1 - (blocks if first + done > blocks else 0)
+        rework(data, trial, times, reworked, block, None)
         if sharing is None:
-            rework(data, trial, times, reworked, block, None)
             retime(structure, data, trial, times, changes, retimed, block)
             value = objective(rules, trial, times, block)
         else:
-            rework(data, trial, times, reworked, block, sharing.co_runners[trial.side[0]])
             retime_shared(structure, data, sharing, state.now, trial, times, changes, block)
+            if len(sharing.mean.contention) and len(data.margins):
+                rework(data, trial, times, reworked, block, sharing.beside)
             value = shared_objective(rules, sharing, trial, times, block)
         measure(data, rules, trial, times, block, value)
         if rules.screens and done < blocks and done & (done - 1) == 0:

@@ -76,6 +76,8 @@ def test_a_co_runner_slows_a_task_only_while_it_runs():
     outcome = evaluate(problem, {"n": ["a", "b"]})
     assert outcome.finish.tolist() == [[1.5 + (3 - 1.5 / 2), 1.5]]
     assert outcome.hazards["heat"].all()
+    brief = on_one_node([30, 1], hazards={"heat": Hazard(np.array([[-1.0], [-9]]), None, [1.5])})
+    assert evaluate(brief, {"n": ["a", "b"]}).hazards["heat"].all()
     one_core = on_one_node([3, 1], cores=1, hazards={"heat": heat})
     assert not evaluate(one_core, {"n": ["a", "b"]}).hazards["heat"].any()
 
