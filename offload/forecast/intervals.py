@@ -40,6 +40,8 @@ def summarise(
             )
             variance = sum(e.sd**2 for e in errors if e.table is None)
             variance += model.design.co_runner_sd(part.rows, place) ** 2
+            if (sharing := model.design.sharing) and place == 0:
+                variance += (sharing.slope_sd * sharing.excess(part.rows)) ** 2
             own += np.sqrt(variance) * normals(rng)
             for error in (error for error in errors if error.table is not None):
                 own += error.values(normals(rng))

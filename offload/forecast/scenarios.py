@@ -110,7 +110,8 @@ def _gains(
     """(responses, draws, rows): what one more co-runner adds on the link scale.
 
     Past the log's range the line is in doubt, so it turns about the `usual` co-runners by as much
-    as gives the right spread at the query's.
+    as gives the right spread at the query's. The slowdown also varies from one occasion to the
+    next, for all the tasks on a node, since it is together that they swap or throttle.
     """
     rows = query.rows
     parts = (query.take(slice(at, at + CHUNK_ROWS)) for at in range(0, len(rows) or 1, CHUNK_ROWS))
@@ -118,6 +119,9 @@ def _gains(
     lever = np.maximum(np.abs(rows.co_runners - usual), settings.LEAST_CO_RUNNER_RANGE)
     sds = (model.design.co_runner_sd(rows, place) / lever for place in places)
     _add(gains, [[Error(query.kind_group, sd)] for sd in sds], root, rng)
+    if sharing := model.design.sharing:
+        occasion = Error(query.node_group, sharing.contention_sd(rows))
+        _add(gains[:1], [[occasion]], root[:1, :1], rng)
     return gains
 
 

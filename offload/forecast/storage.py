@@ -63,7 +63,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
         Design,
         "variables ranges size slopes curves curved_pairs median_size work_s sharing",
     ),
-    "sharing": (Sharing, "usual fewest most kinds nodes rough_slope records"),
+    "sharing": (Sharing, "usual fewest most kinds nodes rough_slope records slope_sd"),
     "variables": (Schema, "kinds nodes responses predictors counts_co_runners"),
     "response": (Response, "name family unit lowest highest"),
     "predictor": (Predictor, "name scale floor categories"),

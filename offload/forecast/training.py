@@ -76,6 +76,10 @@ def learn(
     )
     expected = offsets + regression.average(X, rows.task)
     noise_sd = regression.usual_sd.T[design.noise_label(rows)]
+    if sharing:
+        fitted = offsets + regression.average(matrix(design.blocks(actual))[0], rows.task)
+        residuals = np.where(censored, np.nan, Y - fitted)[:, 0]
+        design = replace(design, sharing=sharing.with_slope_sd(actual, residuals))
     Y = beyond_limits(Y, censored, expected, noise_sd, rng)
     known, outcomes = np.where(np.isnan(Y), expected, Y), schema.outcomes(records)
     discrete = [

@@ -31,6 +31,7 @@ class Sharing:
     nodes: Ints
     rough_slope: float  # of the log duration on `excess`, for the stages before the regression
     records: int  # that had a co-runner
+    slope_sd: float = 0.0  # by how much the slope on `excess` differs from one occasion to the next
 
     @classmethod
     def learn(
@@ -68,6 +69,20 @@ class Sharing:
         """
         apart = rows.co_runners - self.usual[rows.kind, rows.node]
         return np.asarray(np.nan_to_num(apart) / _full(self.most)[rows.node] * self.varies)
+
+    def with_slope_sd(self, rows: Rows, residuals: Floats) -> Sharing:
+        """A random slope makes the log durations' variance grow with the square of `excess`.
+
+        Its variance is the slope of the squared `residuals` on that square, within kinds.
+        """
+        squares = np.where(np.isnan(residuals), np.nan, self.excess(rows) ** 2)
+        centred = squares - group_means(rows.kind, squares)[rows.kind]
+        variance = _least_squares(centred[:, None], residuals**2)[0]
+        return replace(self, slope_sd=float(np.sqrt(max(variance, 0.0))))
+
+    def contention_sd(self, rows: Rows) -> Floats:
+        """`slope_sd`, for each co-runner."""
+        return np.asarray(self.slope_sd / _full(self.most)[rows.node])
 
     def rough_slowdown(self, rows: Rows) -> Floats:
         """About how many times as long each row took as it would have alone."""

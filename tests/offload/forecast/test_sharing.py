@@ -165,3 +165,15 @@ def test_the_tightest_capacity_limits_the_co_runners():
     capacities = {"cores": np.array([4, 64, np.inf]), "memory": np.array([9, 5, np.inf])}
     demands = {"cores": np.ones((6, 3)), "memory": np.tile([[3], [1], [2], [1], [2], [8]], 3)}
     assert most_co_runners(capacities, demands).tolist() == [3, 2, 5]
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.1])
+def test_a_slowdown_that_varies_between_occasions_varies_between_scenarios(spread):
+    rng = np.random.default_rng(1)
+    k = rng.choice(4, 1500, p=[0.7, 0.1, 0.1, 0.1])
+    seconds = np.exp(rng.normal(0.4, spread, len(k)) * k + rng.normal(0, 0.1, len(k)))
+    log = pd.DataFrame({"node": "n", "kind": "a", "co_runners": k, "seconds": seconds})
+    drawn = slopes(Forecaster(draws=100).fit(log), TASKS[:1], co_runners=3)
+    # The 150 rows with three co-runners tell most. A variance from n rows has this error.
+    error = (0.1**2 + 9 * spread**2) * np.sqrt(2 / 150) / 2.4**2
+    assert drawn.var() == pytest.approx(spread**2 * 9 / 2.4**2, abs=4 * error)
