@@ -16,7 +16,7 @@ from offload.planning.result import Result
 from offload.plans.evaluation import evaluate
 from offload.plans.layout import Layout, as_plan, to_layout
 from offload.plans.plan import Plan
-from offload.plans.schedule import median_times
+from offload.plans.schedule import lanes, median_times
 from offload.problems.arrays import Floats, check_probability
 from offload.problems.problem import Problem
 
@@ -116,14 +116,10 @@ def _rows(problem: Problem, layout: Layout, start: Floats, end: Floats) -> tuple
     """Each task's row; and each node's first row, followed by the number of rows."""
     if not problem.capacities:
         return layout.node.astype(float), np.arange(len(problem.nodes) + 1.0)
-    lanes = np.zeros(len(start))
-    ends: list[list[float]] = [[0.0] for _ in problem.nodes]  # of each lane's last task
-    for task in layout.order:
-        own = ends[layout.node[task]]
-        lane = next((lane for lane, time in enumerate(own) if time <= start[task]), len(own))
-        lanes[task], own[lane : lane + 1] = lane, [end[task]]
-    tops = np.cumsum([0.0, *(len(own) + 1 for own in ends)])
-    return tops[layout.node] + lanes, tops
+    own, highest = lanes(layout.node, start, end), np.zeros(len(problem.nodes))
+    np.maximum.at(highest, layout.node, own)
+    tops = np.append(0.0, np.cumsum(highest + 2))
+    return tops[layout.node] + own, tops
 
 
 def _draw_use(

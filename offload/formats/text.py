@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from bsmrmr.files import write_whole
 from offload.errors import InputError
 from offload.formats import limits
 
@@ -119,3 +120,9 @@ def _utf8_or_windows(data: bytes, source: str) -> str:
         stacklevel=2,
     )
     return text
+
+
+def write_text(text: str, path: str | os.PathLike[str]) -> None:
+    """In UTF-8, and whole or not at all."""
+    with write_whole(path) as stream:
+        stream.write(text.encode())

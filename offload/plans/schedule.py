@@ -1,6 +1,7 @@
 """A plan as one timetable, for a table or a chart."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +11,12 @@ import pandas as pd
 from offload.plans.evaluation import Evaluation, evaluate
 from offload.plans.layout import Layout, as_plan, to_layout
 from offload.plans.plan import Plan
-from offload.problems.arrays import Floats
+from offload.problems.arrays import Floats, Ints
 from offload.problems.problem import Problem
 from offload.problems.resources import FULL
 
 _COLUMNS = ["task", "node", "position", "start_s", "end_s"]
+_ROUNDING_S = 1e-6
 
 
 def schedule(problem: Problem, plan: Plan | Mapping[Any, Any]) -> pd.DataFrame:
@@ -34,6 +36,18 @@ def schedule(problem: Problem, plan: Plan | Mapping[Any, Any]) -> pd.DataFrame:
     for name, demand in problem.demands.items():
         table[f"{name} held" if name in _COLUMNS else name] = demand[places, layout.node[places]]
     return table
+
+
+def lanes(node: Ints, start: Floats, end: Floats) -> Ints:
+    """For each task of a chart, the first lane of its node that is free as it starts."""
+    chosen = np.zeros(len(node), np.int64)
+    ends: dict[int, list[float]] = defaultdict(list)  # of each lane's last task
+    for task in np.lexsort((end, start)):
+        own = ends[node[task]]
+        free = (lane for lane, time in enumerate(own) if time <= start[task] + _ROUNDING_S)
+        chosen[task] = lane = next(free, len(own))
+        own[lane : lane + 1] = [end[task]]
+    return chosen
 
 
 def median_times(problem: Problem, layout: Layout, outcome: Evaluation) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import tomli_w
 from pydantic import (
     Field,
     NonNegativeFloat,
@@ -20,8 +21,7 @@ from pydantic import (
 )
 
 from offload.errors import suggest
-from offload.formats.text import read_text
-from offload.formats.toml import write_toml
+from offload.formats.text import read_text, write_text
 from offload.runtime.capacity import CORES, MEMORY_BYTES
 from sim.spec.hardware import BOARDS, CONTENTION, COOLING, MEAN_CONTENTION, Heat
 from sim.spec.settings import Settings, TestbedError
@@ -269,7 +269,8 @@ class Testbed(Settings):
                     del entry[key]
         for key in {"preset", "tasks"} & content.get("workload", {}).keys():
             content["workload"][key] = str(getattr(self.workload, key).resolve())
-        write_toml(content, path, comment)
+        head = "".join(f"# {line}\n" for line in comment.splitlines())
+        write_text(head + tomli_w.dumps(content), path)
 
     @classmethod
     def default(cls) -> Self:

@@ -1,6 +1,5 @@
 """Gantt charts of batches as they really ran."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from math import isfinite
 
@@ -12,11 +11,11 @@ from matplotlib.patches import Patch
 from experiments.report.page import Picture
 from experiments.report.style import literal, new_figure
 from offload.colours import FILLS
+from offload.plans import schedule
 from offload.records import COMPLETED
 
 _MOST_LABELS = 20
 _MOST_BARS = 2000
-_ROUNDING_S = 1e-6
 
 
 def gantt(
@@ -82,13 +81,5 @@ def _draw(ax: Axes, records: pd.DataFrame, lanes: "pd.Series[int]", nodes: list[
 
 
 def _lanes(records: pd.DataFrame) -> "pd.Series[int]":
-    """For each task, the first lane of its node that is free as it starts."""
-    ends: dict[str, list[float]] = defaultdict(list)  # of each lane's last task
-    lanes = {}
-    in_order = records.sort_values(["start_s", "end_s"])[["node", "start_s", "end_s"]]
-    for row, node, start_s, end_s in in_order.itertuples():
-        own = ends[node]
-        free = (lane for lane, time_s in enumerate(own) if time_s <= start_s + _ROUNDING_S)
-        lanes[row] = lane = next(free, len(own))
-        own[lane : lane + 1] = [end_s]
-    return pd.Series(lanes).reindex(records.index)
+    start, end = records[["start_s", "end_s"]].to_numpy().T
+    return pd.Series(schedule.lanes(pd.factorize(records["node"])[0], start, end), records.index)

@@ -50,7 +50,7 @@ def test_tasks_that_run_together_have_lanes_over_the_nodes_use(ax):
     problem = Problem(graph_of("abcd"), ["x", "y"], [[3, 9], [1, 9], [1, 9], [9, 2]], **resources)
     plots.gantt(problem, {"x": list("abc"), "y": ["d"]}, ax)
     boxes = [path.get_extents() for path in ax.collections[0].get_paths()]
-    assert [(box.x0, round(box.y0)) for box in boxes] == [(0, 0), (0, 1), (1, 1), (0, 3)]
+    assert [(box.x0, round(box.y0)) for box in boxes] == [(0, 1), (0, 0), (1, 0), (0, 3)]
     use = ax.collections[1].get_paths()[0]
     bottom = use.get_extents().y1
     assert [use.contains_point((time, bottom - 0.65)) for time in (0.5, 1.5)] == [False, True]
