@@ -24,8 +24,8 @@ def group_means(groups: Ints, values: Floats, size: int = 0, empty: float = 0.0)
 
 def group_codes(*columns: Any) -> Ints:
     """A code for each row, equal where the rows agree in every column."""
-    codes = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
+    codes: Ints = pd.factorize(columns[0], use_na_sentinel=False)[0]
+    for column in columns[1:]:
         own, levels = pd.factorize(column, use_na_sentinel=False)
         codes = pd.factorize(codes * len(levels) + own)[0]
     return codes

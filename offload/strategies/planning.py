@@ -8,22 +8,30 @@ from typing import TYPE_CHECKING, Any
 from offload.planning.solve import solve
 from offload.plans.evaluation import evaluate
 from offload.runtime.protocol import Decision, View
+from offload.strategies.drawn import Drawn
 from offload.strategies.learning import Learner
+from offload.strategies.promises import Promises
 from offload.strategies.situation import draw_seed, pose, reservations
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
 
-# A replan starts from a good plan and promises nothing, so it needs less of both.
-_REPLAN_EFFORT = 0.25
-_REPLAN_DRAWS = 0.5
+# The search's moves for each task that can move, unless an `effort` is given; and at most.
+_MOVES_A_TASK, _MOST_MOVES = 300, 60_000
+
+# A plan that starts from a good one needs a share of that, and fewer draws.
+_WARM_EFFORT = 0.25
+_WARM_DRAWS = 0.5
 
 
 class Planned:
     """Follows plans made by any `method` of `offload.solve`.
 
-    It plans whenever a task has no node, and promises what that plan's certificate does. It also
-    plans again, up to `replans` times, when a task ends further from its expected time than the
+    It plans whenever a task has no node. A batch is promised what its plan's certificate does, and
+    each pipeline gets a promise as it arrives. Once tasks arrive while others are under way, plans
+    minimise latency, with the earlier promises as deadlines.
+
+    It plans again, up to `replans` times, when a task ends further from its expected time than the
     share `drift` of the expected makespan. A copy of the forecaster learns from the records and
     from the promises' outcomes: by default between batches, with `learn_every` once that many
     records are new, and with 0 never.
@@ -39,7 +47,7 @@ class Planned:
         risk: float = 0.05,
         hazard_risks: Mapping[str, float] | None = None,
         draws: int = 1000,
-        effort: int = 60_000,
+        effort: int | None = None,
         replans: int = 3,
         drift: float = 0.05,
         learn_every: int | None = None,
@@ -49,6 +57,8 @@ class Planned:
         self._goal: dict[str, Any] = {"method": method, "risk": risk, "hazard_risks": hazard_risks}
         self._draws, self._effort, self._replans, self._drift = draws, effort, replans, drift
         self._expected_s: dict[Hashable, float] = {}  # when each planned task should end
+        self._promises = Promises(self._learner, risk)
+        self._drawn = Drawn()
         self._slack_s = 0.0
         self._replans_left = 0
 
@@ -67,14 +77,14 @@ class Planned:
 
     def decide(self, view: View) -> Decision:
         self._learner.observe(view)
+        self._promises.observe(view)
         if any(view.node_of(task) is None for task in view.tasks):
             self._learner.learn(view)
-            self._replans_left = self._replans
-            return self._plan(view, self._draws, self._effort)
+            self._replans_left, self._drawn = self._replans, Drawn()
+            return self._plan(view, warm=self._promises.stream)
         if self._replans_left and self._drifted(view):
             self._replans_left -= 1
-            draws, effort = self._draws * _REPLAN_DRAWS, self._effort * _REPLAN_EFFORT
-            decision = self._plan(view, max(2, round(draws)), max(1, round(effort)))
+            decision = self._plan(view, warm=True)
             return Decision(decision.assignments, demands=decision.demands)
         return Decision()
 
@@ -89,8 +99,12 @@ class Planned:
             drifted = drifted or late_s > self._slack_s
         return drifted and any(node.queue for node in view.nodes.values())
 
-    def _plan(self, view: View, draws: int, effort: int) -> Decision:
-        problem = pose(view, self.forecaster, draws, self._goal["risk"])
+    def _plan(self, view: View, warm: bool) -> Decision:
+        draws = max(2, round(self._draws * _WARM_DRAWS)) if warm else self._draws
+        problem = pose(view, self.forecaster, draws, self._goal["risk"], self._drawn)
+        effort = self._effort
+        if effort is None:
+            effort = min(_MOVES_A_TASK * (len(problem.tasks) - len(problem.started)), _MOST_MOVES)
         queues = {
             name: [task.id for task in (*node.running_tasks, *node.queue)]
             for name, node in view.nodes.items()
@@ -98,7 +112,10 @@ class Planned:
         result = solve(
             problem,
             **self._goal,
-            effort=effort,
+            objective="latency" if self._promises.stream else "quantile",
+            tie_break="latency",
+            deadlines=self._promises.deadlines(view, problem, queues),
+            effort=max(1, round(effort * _WARM_EFFORT)) if warm else effort,
             seed=draw_seed(view),
             warm_start=queues if any(queues.values()) else None,
             threads=1,
@@ -114,15 +131,16 @@ class Planned:
             for task in tasks
             if task not in problem.started
         }
-        note = " ".join(map(str, result.misses)) or None
-        demands = reservations(view, problem, assignments)
-        promised_s = result.promised_s
         if not any(queues.values()):
             self._learner.planned(view, result)
-            promised_s = promised_s and self._learner.promise(view, view.tasks, promised_s)
-        else:
-            promised_s = promised_s and promised_s * self._learner.factor
-        return Decision(assignments, promised_s, note=note, demands=demands)
+        promised_s, by_pipeline = self._promises.make(view, problem, expected, result.promised_s)
+        return Decision(
+            assignments,
+            promised_s,
+            note=result.shortfall or None,
+            demands=reservations(view, problem, assignments),
+            pipeline_promises_s=by_pipeline,
+        )
 
 
 class Chance(Planned):

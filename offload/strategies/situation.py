@@ -19,6 +19,7 @@ from offload.problems.problem import Problem
 from offload.problems.scenarios import Hazard, Scenarios
 from offload.runtime.capacity import CORES, MEMORY_BYTES, held
 from offload.runtime.protocol import View
+from offload.strategies.drawn import Drawn
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
@@ -34,14 +35,17 @@ def draw_scenarios(view: View, forecaster: Forecaster, draws: int, **sharing: Fl
     )
 
 
-def pose(view: View, forecaster: Forecaster, draws: int, risk: float = 0.05) -> Problem:
+def pose(
+    view: View, forecaster: Forecaster, draws: int, risk: float = 0.05, drawn: Drawn | None = None
+) -> Problem:
     """The problem of finishing every task that has not ended, on the nodes that are up.
 
     Where nodes have capacities, a task that states no memory reserves its forecast at `risk`.
+    `drawn` gives the scenarios if it has them, and otherwise keeps the new ones.
     """
     nodes, tasks = list(view.available), view.tasks
     graph = nx.DiGraph()
-    graph.add_nodes_from(tasks)
+    graph.add_nodes_from((task.id, {"pipeline": task.pipeline}) for task in tasks.values())
     for task in tasks.values():
         for parent, size in task.after.items():
             if parent in tasks:
@@ -49,13 +53,16 @@ def pose(view: View, forecaster: Forecaster, draws: int, risk: float = 0.05) -> 
 
     capacities, demands = _resources(view, forecaster, risk)
     sharing = {"co_runners": most_co_runners(capacities, demands)} if capacities else {}
-    scenarios = draw_scenarios(view, forecaster, draws, **sharing)
+    drawn = drawn or Drawn()
+    if (scenarios := drawn.rest(view, draws)) is None:
+        scenarios = draw_scenarios(view, forecaster, draws, **sharing)
+        drawn.keep(view, scenarios)
     durations = np.array(scenarios.durations)
     contention = np.broadcast_to(
         0.0 if scenarios.contention is None else scenarios.contention, durations.shape
     )
-    drawn = cast("Mapping[str, Hazard]", scenarios.hazards or {})
-    hazards = {name: replace(each, margins=np.array(each.margins)) for name, each in drawn.items()}
+    given = cast("Mapping[str, Hazard]", scenarios.hazards or {})
+    hazards = {name: replace(each, margins=np.array(each.margins)) for name, each in given.items()}
     input_s = np.array([[view.fetch_s(task, node) for node in nodes] for task in tasks.values()])
     rows = {task: row for row, task in enumerate(tasks)}
     started: dict[Hashable, str] = {}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -92,23 +94,37 @@ class Tails:
 
         A row draws mostly on the errors of its own group, at levels like its own.
         """
-        count = settings.TAIL_PRIOR_COUNT
-        batch, groups, body, rest, levels = self.errors.T
-        body, rest = np.concatenate([body, SCORES]), padded(rest, len(rest) + len(SCORES))
-        order, recent = np.lexsort((rest, body)), np.exp((batch - now) / settings.TAIL_MEMORY)
-        normal = count * np.diff(special.ndtr(SCORES), prepend=0)
         level = np.round(level / settings.TAIL_SPAN) * settings.TAIL_SPAN
         line = group_codes(group, level)
         first = np.unique(line, return_index=True)[1]
+        quantiles = _tabulator(np.asarray(self.errors, float).tobytes(), now)
         table = np.empty((2, len(first), len(SCORES)), np.float32)
         for place, row in enumerate(first):
-            weight = recent * np.exp(-np.square((levels - level[row]) / settings.TAIL_SPAN) / 2)
-            own = padded(weight * (groups == group[row]), len(body))
-            weight = np.concatenate([weight, normal])
-            # The group's own errors get their share once they outweigh the prior.
-            share = settings.TAIL_OWN_SHARE * own.sum() / (own.sum() + count)
-            mixed = share * own / (own.sum() or 1) + (1 - share) * weight / weight.sum()
-            at = np.searchsorted(np.cumsum(mixed[order]), special.ndtr(SCORES))
-            chosen = order[at.clip(max=len(order) - 1)]
-            table[:, place] = body[chosen], rest[chosen]
+            table[:, place] = quantiles(int(group[row]), float(level[row]))
         return table, line
+
+
+# A strategy draws many times between two updates. The cache is kept outside the forecaster, whose
+# content identifies it in checkpoints.
+@lru_cache(maxsize=16)
+def _tabulator(errors: bytes, now: int) -> Callable[[int, float], Floats]:
+    """From a group and a level to their line of `Tails.table`."""
+    count, chances = settings.TAIL_PRIOR_COUNT, special.ndtr(SCORES)
+    batch, groups, body, rest, levels = np.frombuffer(errors).reshape(-1, 5).T
+    body, rest = np.concatenate([body, SCORES]), padded(rest, len(rest) + len(SCORES))
+    order, recent = np.lexsort((rest, body)), np.exp((batch - now) / settings.TAIL_MEMORY)
+    normal = count * np.diff(chances, prepend=0)
+
+    @lru_cache(maxsize=512)
+    def quantiles(group: int, level: float) -> Floats:
+        weight = recent * np.exp(-np.square((levels - level) / settings.TAIL_SPAN) / 2)
+        own = padded(weight * (groups == group), len(body))
+        weight = np.concatenate([weight, normal])
+        # The group's own errors get their share once they outweigh the prior.
+        share = settings.TAIL_OWN_SHARE * own.sum() / (own.sum() + count)
+        mixed = share * own / (own.sum() or 1) + (1 - share) * weight / weight.sum()
+        at = np.searchsorted(np.cumsum(mixed[order]), chances)
+        chosen = order[at.clip(max=len(order) - 1)]
+        return np.array([body[chosen], rest[chosen]], np.float32)
+
+    return quantiles
