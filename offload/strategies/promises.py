@@ -24,21 +24,22 @@ class Promises:
     def __init__(self, learner: Learner, risk: float) -> None:
         self.stream = False  # whether tasks have arrived while others were under way
         self._learner, self._risk = learner, risk
-        self._known: set[Task] = set()
+        self._open: set[Task] = set()  # at the last decision
+        self._known: set[Task] = set()  # of this batch; one that lost its output comes back
         self._arrived: set[Hashable] = set()  # the pipelines that wait for a promise
         self._due_s: dict[Hashable, float] = {}
 
     def observe(self, view: View) -> None:
         """Call it at every decision."""
         tasks = set(view.tasks.values())
-        new = tasks - self._known
         idle = all(view.node_of(task) is None for task in view.tasks)
         # A batch may repeat the last one's tasks. Those that a failure hands back are not new.
-        if idle and (new or all(row["status"] == COMPLETED for row in view.records_since(-1))):
-            new, self.stream = tasks, False
-        elif new:
-            self.stream = True
-        self._known, self._arrived = tasks, {task.pipeline for task in new}
+        if idle and (tasks - self._open or not _just_failed(view)):
+            self._known = set()
+        if new := tasks - self._known:
+            self.stream = bool(self._known)
+            self._known |= new
+        self._open, self._arrived = tasks, {task.pipeline for task in new}
         waiting = {task.pipeline for task in tasks} - self._arrived
         self._due_s = {name: due_s for name, due_s in self._due_s.items() if name in waiting}
 
@@ -86,6 +87,10 @@ class Promises:
                 promises_s[name] = whole_s if len(members) == 1 else forecast_s * learner.factor
             self._due_s[name] = view.now_s + promises_s[name]
         return whole_s, promises_s
+
+
+def _just_failed(view: View) -> bool:
+    return any(row["status"] != COMPLETED for row in view.records_since(-1))
 
 
 def _members(view: View) -> dict[Hashable, list[Hashable]]:

@@ -64,12 +64,15 @@ def pose(
     given = cast("Mapping[str, Hazard]", scenarios.hazards or {})
     hazards = {name: replace(each, margins=np.array(each.margins)) for name, each in given.items()}
     input_s = np.array([[view.fetch_s(task, node) for node in nodes] for task in tasks.values()])
+    for row, task in enumerate(tasks.values() if capacities else ()):
+        input_s[row, ~np.isin(nodes, view.suitable(task))] = np.inf
     rows = {task: row for row, task in enumerate(tasks)}
     started: dict[Hashable, str] = {}
     for column, node in enumerate(nodes):
         running = view.nodes[node].running_tasks
         for task, elapsed_s in running.items():
             started[task.id], row = node, rows[task.id]
+            input_s[row, column] = view.fetch_s(task, node)  # even if the node is too small
             whole_s, slowdown = durations[:, row, column], 1.0
             if len(running) > 1:  # as if it had always had the neighbours that it has now
                 slowdown = (1 + contention[:, row, column]) ** (len(running) - 1)
