@@ -19,10 +19,11 @@ from offload.errors import InputError, blaming
 from offload.forecast import order, settings, storage, training
 from offload.forecast.arrays import Floats
 from offload.forecast.benchmarks import Benchmarks
+from offload.forecast.failures import Failures
 from offload.forecast.features.responses import Response, numbers
 from offload.forecast.features.schema import Schema, labels, require
 from offload.forecast.features.state import without_own_load
-from offload.forecast.history import FEWEST_ROWS, History, Records, as_log, usable
+from offload.forecast.history import FEWEST_ROWS, History, Records, as_log, usable, with_failed
 from offload.forecast.holdout import Backtest, hold_out
 from offload.forecast.intervals import STATISTICS, summarise
 from offload.forecast.model import Model, Query, Shift
@@ -37,6 +38,7 @@ from offload.forecast.quantiles import upper_quantiles
 from offload.forecast.regression import Progress
 from offload.forecast.replay import Batch, batch_rows, task_codes
 from offload.forecast.scenarios import draw_scenarios
+from offload.forecast.steps import Steps
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs import LogOptions
@@ -90,6 +92,8 @@ class Forecaster:
         self._since_fit: Counter[str] = Counter()  # by kind, the records since the last fit
         self._track_record = TrackRecord()
         self._hazard_shifts: dict[str, float] = {}  # of the log odds, by plans' outcomes
+        self._failures = Failures()
+        self._steps, self._new_outcomes = Steps(), 0  # since the last update
         self._node_table: pd.DataFrame | None = None
         # How the log's file was read, so that later logs and tasks are read in the same way.
         self.log_options = LogOptions()
@@ -106,32 +110,41 @@ class Forecaster:
             log = as_log(records, self.log_options)
             named = [name for name in log.named("response") if name not in self._ignore]
             records, added = log.records, tuple(dict.fromkeys((*self._added, *named)))
-        history = History.of(usable(records, records.columns if log else self._own_columns))
+        own = tuple(records.columns) if log else self._own_columns
+        history = History.of(usable(records, own))
         self._learn(history, training.part_of(progress, 0, 4, 5), added)
         self.log_options = log.options if log else self.log_options
-        self._hazard_shifts = {}
+        self._failures, self._hazard_shifts = Failures().added(with_failed(records, log), own), {}
         self._track_record = TrackRecord()  # in case the replay is interrupted
         self._track_record = self._replayed(history, training.part_of(progress, 4, 5, 5))
         point_out_convergence(self._model)
         return self
 
-    def update(self, records: Records, *, refit: bool | None = None) -> Forecaster:
+    def update(
+        self, records: Records, *, refit: bool | None = None, revise: bool = False
+    ) -> Forecaster:
         """Learn from later records, at a cost that does not depend on the log's length.
 
         That moves the levels and the noise. With `refit` the regression is fitted again too. By
         default it is when the new records outnumber those that it was fitted to. Of a file,
         only the `unseen` records count.
+
+        With `revise`, an unusual step has the last three updates learned again, so that their
+        errors widen neither the noise nor, through the track record, later promises.
         """
         if self._state is None:
             return self.fit(records)
+        log = None
         if not isinstance(records, pd.DataFrame):
-            records = self.unseen(as_log(records, self.log_options).records)
+            log = as_log(records, self.log_options)
+            records = self.unseen(log.records)
         model, new = self._state, usable(records, self._own_columns)
         new = new.assign(**{name: np.nan for name in self.predictors if name not in new})
         for name in (name for name in (*RESPONSES, *self._added) if name in new):
             if name not in self._ignore and not np.isnan(values := numbers(new, name)).all():
                 Response.learn(name, values, gives_durations=False)  # refuses impossible values
         later = [self._log[-1].next(new)] if len(new) else []
+        failures = self._failures.added(with_failed(records, log), self._own_columns)
         since_fit = self._since_fit + Counter(new["kind"])
         if refit is None and self._sharing_has_doubled(later):
             refit = True
@@ -145,10 +158,11 @@ class Forecaster:
             self._learn(History.joined(self._log + later))
             point_out_convergence(self._model)
         elif later:
-            model.observe(later[0], np.random.default_rng([self._seed, since_fit.total()]))
+            self._observe(later[0], np.random.default_rng([self._seed, since_fit.total()]), revise)
             self._log, self._since_fit = self._log + later, since_fit
             if sum(map(len, self._log)) > 2 * self._max_rows:
                 self._log = [self._history]
+        self._failures = failures
         return self
 
     def unseen(self, records: pd.DataFrame) -> pd.DataFrame:
@@ -163,13 +177,20 @@ class Forecaster:
         return records[~order.seen(records, kept, thinned=len(kept) >= self._max_rows)]
 
     def record_outcome(
-        self, result: Result | float, makespan_s: float, *, risk: float = 0.05
+        self,
+        result: Result | float,
+        makespan_s: float,
+        *,
+        risk: float = 0.05,
+        factor: float | None = None,
     ) -> Forecaster:
         """Enter what a plan took in the track record, which corrects later promises.
 
-        `result` is the plan's result, or the seconds that were promised at `risk`.
+        `result` is the plan's result, or the seconds that were promised at `risk`. Those are
+        taken to include the present factor of `evidence`, unless `factor` gives an earlier one.
         """
-        self._track_record = self._track_record.added(result, makespan_s, risk)
+        self._track_record = self._track_record.added(result, makespan_s, risk, factor=factor)
+        self._new_outcomes += 1
         return self
 
     def record_hazard(self, name: str, chance: float, befell: bool) -> Forecaster:
@@ -194,6 +215,11 @@ class Forecaster:
     def evidence(self, risk: float = 0.05) -> Evidence:
         """How many of the latest promises were kept, and the factor on the next one."""
         return self._track_record.evidence(check_probability("risk", risk))
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """By node: failures_per_hour of tasks, and the retry_chance for other reasons."""
+        return self._failures.frame()
 
     @property
     def shifts(self) -> pd.DataFrame:
@@ -323,6 +349,7 @@ class Forecaster:
         seed: int | np.random.Generator = 0,
         state: pd.DataFrame | None = None,
         co_runners: ArrayLike = 0.0,
+        failures: bool = True,
     ) -> Scenarios:
         """Joint draws of durations (draws, tasks, nodes), hazards, slopes and contention.
 
@@ -332,6 +359,7 @@ class Forecaster:
             state: Indexed by node, with the readings of a node that is about to start a task.
             co_runners: The most other tasks that the plan may put beside one: a number, (nodes,)
                 or (tasks, nodes). Past the log's range, that widens the contention and warns.
+            failures: Whether a duration includes failed attempts, and the waits after them.
         """
         draws, names = check_count("draws", draws, 1), self._nodes(nodes)
         require(tasks, "kind", "tasks")
@@ -344,6 +372,9 @@ class Forecaster:
         for name, hazard in (drawn.hazards or {}).items():
             if name in self._hazard_shifts and isinstance(hazard, Hazard):
                 hazard.margins[...] += self._hazard_shifts[name]
+        if failures:
+            kinds = labels(tasks["kind"])
+            self._failures.lengthen(np.asarray(drawn.durations), kinds, labels(names), rng)
         return drawn
 
     def memory(
@@ -378,6 +409,7 @@ class Forecaster:
             "log": self._history,
             "records_since_fit": self._since_fit,
             "track_record": self._track_record,
+            "failures": self._failures,
             "hazard_shifts": self._hazard_shifts,
             "scores": None if table is None else table.rename_axis("node").reset_index(),
         }
@@ -398,6 +430,9 @@ class Forecaster:
                 loaded._since_fit = Counter(content["records_since_fit"])
                 loaded._track_record = content["track_record"]
                 loaded._hazard_shifts = content.get("hazard_shifts", {})
+                loaded._failures = content.get("failures") or Failures().added(
+                    loaded.records, loaded._own_columns
+                )
             if content["scores"] is not None:
                 loaded.use_node_table(content["scores"].set_index("node"))
         return loaded
@@ -432,6 +467,18 @@ class Forecaster:
         if self._node_table is not None:
             model.benchmarks(self._node_table)
         self._state, self._log, self._since_fit, self._added = model, [sample], Counter(), added
+        self._steps, self._new_outcomes = Steps(), 0
+
+    def _observe(self, later: History, rng: np.random.Generator, revise: bool) -> None:
+        if revise:
+            self._steps, explained = self._steps.observe(
+                self._model, later, self._new_outcomes, rng
+            )
+            self._track_record = self._track_record.excused(explained)
+        else:
+            self._model.observe(later, rng)
+            self._steps = Steps()
+        self._new_outcomes = 0
 
     def _refit_is_due(self, since_fit: Counter[str]) -> bool:
         """Whether the records have doubled: all of them, or those of a kind that has predictors."""

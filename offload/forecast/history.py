@@ -30,6 +30,15 @@ def as_log(source: Log | File | Sequence[File], options: LogOptions) -> Log:
     return source if isinstance(source, Log) else read_logs(source, options, strict=False)
 
 
+def with_failed(records: pd.DataFrame, log: Log | None) -> pd.DataFrame:
+    """`records` of the `log`, and those failed attempts of their tasks that reading left out."""
+    if log is None or log.failed is None or log.failed.empty:
+        return records
+    both = pd.concat([records, log.failed], ignore_index=True)
+    task = order.tasks(both)
+    return both[np.isin(task, task[: len(records)])]
+
+
 def usable(records: pd.DataFrame, keep: Collection[str] = ()) -> pd.DataFrame:
     """The records without failed and cached tasks, and those that have no runtime.
 

@@ -19,6 +19,11 @@ def episodes(records: pd.DataFrame, *columns: str) -> Ints:
     return group_codes(np.zeros(len(records), dtype=int), *present)
 
 
+def tasks(records: pd.DataFrame) -> Ints:
+    """A code for each row, equal for the attempts of one task."""
+    return episodes(records, "run", "batch", "pipeline", "task", "kind")
+
+
 def has(records: pd.DataFrame, column: str) -> bool:
     return column in records and bool(records[column].notna().any())
 

@@ -78,7 +78,13 @@ class Batch:
             state = state.drop(columns=CO_RUNNERS)
         limits.check_problem(draws, len(tasks), len(self.nodes))
         drawn = forecaster.scenarios(
-            tasks, self.nodes, draws=draws, seed=seed, state=state, co_runners=beside
+            tasks,
+            self.nodes,
+            draws=draws,
+            seed=seed,
+            state=state,
+            co_runners=beside,
+            failures=False,
         )
         problem = Problem(
             self._graph,

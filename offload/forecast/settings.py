@@ -44,6 +44,7 @@ TAIL_OWN_SHARE = 0.8  # a node's outliers are mostly its own, but any node may g
 DEGREES_OF_FREEDOM = 3  # of the filters' Student t: the heaviest tails that have a variance
 OUTLIER = 3.0  # standard deviations; the usual limit of a control chart
 CUSUM_SLACK, CUSUM_LIMIT = 0.75, 6.0  # three outliers in a row are a step; two often pass
+UNUSUAL_STEP = 2.0  # times the size of recent steps; a smaller one is put down to the noise
 SHOCK_SHARE = 0.2  # of the noise's variance: the first guess at what a batch's tasks share
 
 # The track record.
@@ -54,9 +55,13 @@ HAZARD_GAIN = 0.7  # in log odds: a hazard that no plan expected doubles its odd
 HAZARD_SHIFTS = (-1.0, 4.0)  # the limits of that correction; a run of luck must not end all care
 REPLAYED_BATCHES = 60  # that seed the record: three misses' worth at a risk of 5%
 
+# Failures.
+FAILURE_MEMORY = 4000  # records: failures are rare, so a rate needs a long window
+
 # Limits on time and memory.
 MOST_BATCHES = 500  # that a fit steps through; older ones have little weight left
 MOST_ERRORS = 6000  # kept for the tails
+MOST_FAILURES = 200  # whose costs are kept
 MOST_NAMES = 1000  # of kinds, and of nodes; more are probably ids
 MOST_TASKS = 2000  # repeated tasks, each of which costs an intercept
 MOST_SLOPES, MOST_CURVED_PAIRS = 500, 150  # columns of the regression

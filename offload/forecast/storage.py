@@ -22,6 +22,7 @@ import pandas as pd
 
 from bsmrmr.files import write_whole
 from offload.errors import InputError
+from offload.forecast.failures import Failures
 from offload.forecast.features.curves import Curves
 from offload.forecast.features.design import Design
 from offload.forecast.features.predictors import Predictor
@@ -54,6 +55,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
     ),
     "log": (History, "records batches rows_per_batch"),
     "promises": (TrackRecord, "entries log_quantiles"),
+    "failures": (Failures, "counts node_waits_s retry_costs"),
     "model": (
         Model,
         "columns repeated_tasks continuous discrete task_sd input_share download_slowdowns "

@@ -20,7 +20,7 @@ from scipy import special
 
 from offload.errors import InputError
 from offload.forecast import settings
-from offload.forecast.arrays import Floats
+from offload.forecast.arrays import Flags, Floats
 from offload.planning.certificate import Evidence
 from offload.planning.result import Result
 from offload.problems.arrays import check_amount, check_probability
@@ -42,9 +42,15 @@ class TrackRecord:
         return table.assign(kept=table["makespan_s"] <= table["promised_s"])
 
     def added(
-        self, promise: Result | float, makespan_s: float, risk: float, *, replayed: bool = False
+        self,
+        promise: Result | float,
+        makespan_s: float,
+        risk: float,
+        *,
+        replayed: bool = False,
+        factor: float | None = None,
     ) -> TrackRecord:
-        """`risk` is that of a promise given as a number of seconds."""
+        """`risk` and `factor` are those of a promise given as a number of seconds."""
         quantiles = np.full(len(_SCORES), np.nan)
         if isinstance(promise, Result):
             if promise.promised_s is None:
@@ -59,7 +65,7 @@ class TrackRecord:
                 quantiles = np.quantile(np.log(promise.makespans_s), special.ndtr(_SCORES))
         else:
             promised_s, risk = _positive("the promise", promise), check_probability("risk", risk)
-            factor = self.evidence(risk).factor
+            factor = self.evidence(risk).factor if factor is None else _positive("factor", factor)
         entry = (
             promised_s,
             _positive("makespan_s", makespan_s),
@@ -68,6 +74,12 @@ class TrackRecord:
             replayed,
         )
         return TrackRecord(np.vstack([self.entries, entry]), np.vstack([self.quantiles, quantiles]))
+
+    def excused(self, count: int) -> TrackRecord:
+        """The last `count` outcomes still show, but lose their forecast and correct nothing."""
+        entries = self.entries.copy()
+        entries[len(entries) - count :, COLUMNS.index("forecast_s")] = np.nan
+        return TrackRecord(entries, self.quantiles)
 
     def evidence(self, risk: float) -> Evidence:
         promised_s, makespan_s, _, _, replayed = self.entries[-_SHOWN:].T
@@ -85,16 +97,20 @@ class TrackRecord:
         ends = target + np.array([-margin, margin])
         low, high = np.interp(ends, places, scores) + sd * (ends - ends.clip(places[0], places[-1]))
 
-        promised_s, makespan_s, risks = self.entries.T[:3]
+        promised_s, makespan_s, risks = self.entries[self._counted].T[:3]
         excess = ((makespan_s > promised_s) - risks) / _density(special.ndtri(risks))
         spread = np.ptp(np.interp([-1, 1], places, scores)) / 2 + settings.LEAST_NOISE_SD
         return float(np.clip(0, low, high) + settings.RECORD_GAIN * spread * excess.sum())
+
+    @property
+    def _counted(self) -> Flags:
+        return np.asarray(~np.isnan(self.entries[:, COLUMNS.index("forecast_s")]))
 
     def _scores(self, risk: float) -> Floats:
         """The latest scores, as they would have been at `risk`."""
         usable = (self.entries[:, 2] == risk) | ~np.isnan(self.quantiles[:, 0])
         scores = []
-        for row in np.flatnonzero(usable)[-settings.RECORD_WINDOW :]:
+        for row in np.flatnonzero(usable & self._counted)[-settings.RECORD_WINDOW :]:
             _, makespan_s, own_risk, forecast_s, _ = self.entries[row]
             wanted, own = np.interp(-special.ndtri([risk, own_risk]), _SCORES, self.quantiles[row])
             scores.append(np.log(makespan_s / forecast_s) - np.nan_to_num(wanted - own))

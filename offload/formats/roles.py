@@ -29,6 +29,7 @@ _COMPLETED = {
 }
 # Stopped from outside while it ran, so the task would have taken longer than it did.
 _STOPPED = re.compile(r"kill|time_?d?_?out|memory|oom|preempt|evict|node_|deadline|interrupt")
+_NODE_FAILED = re.compile(r"node_|preempt|evict")  # through no fault of the task
 # `timeout` exits with 124, and a shell with 128 plus the signal: KILL, USR2 (a batch system's
 # warning), TERM or XCPU. Python gives minus the signal, and Slurm the code and the signal.
 _SIGNALS = (9, 12, 15, 24)
@@ -69,6 +70,10 @@ def role(name: str) -> Role:
 def looks_measured(name: str) -> bool:
     """Whether the name is that of something which a task's own run brings about."""
     return bool(_MEASURED.fullmatch(plain_name(name)))
+
+
+def is_node_failure(status: str) -> bool:
+    return bool(_NODE_FAILED.search(plain_name(status)))
 
 
 def outcome(status: str) -> Outcome:

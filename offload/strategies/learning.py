@@ -90,25 +90,25 @@ class Learner:
         records, self._new = pd.DataFrame(self._new), []
         cheap = self._corrects and self._every is None
         try:
-            self._own().update(records, **({"refit": False} if cheap else {}))
+            self._own().update(records, **({"refit": False, "revise": True} if cheap else {}))
         except InputError as error:
             if self._every:
                 raise
             # The run matters more than learning that nobody asked for.
             warnings.warn(f"the records were not learned: {error}", ForecastWarning, stacklevel=2)
+        self._factor = None
         return True
 
-    def promise(
-        self, view: View, tasks: Iterable[Hashable], forecast_s: float, samples_s: object = None
-    ) -> float:
+    def promise(self, view: View, tasks: Iterable[Hashable], forecast_s: float) -> float:
         """The corrected promise for `tasks`, from now. Its outcome is entered when they end."""
-        began_s, promised_s = view.now_s, forecast_s * self.factor
+        began_s, factor = view.now_s, self.factor
+        promised_s = forecast_s * factor
 
         def settle(rows: list[Row], completed: bool) -> None:
             took_s = max((row["end_s"] for row in rows), default=began_s) - began_s
             # A lost task gives no time to learn from.
             if completed and took_s > 0:
-                self._own().record_outcome(promised_s, took_s, risk=self._risk)
+                self._own().record_outcome(promised_s, took_s, risk=self._risk, factor=factor)
                 self._factor = None
 
         if self._corrects and promised_s > 0:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import networkx as nx
 import numpy as np
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _NEVER = -1e6  # a hazard's margin
 
 
-def draw_scenarios(view: View, forecaster: Forecaster, draws: int, **sharing: Floats) -> Scenarios:
+def draw_scenarios(view: View, forecaster: Forecaster, draws: int, **sharing: Any) -> Scenarios:
     """Scenarios for `view.tasks` on `view.available`, from the nodes' present state."""
     tasks, state = _tables(view)
     return forecaster.scenarios(

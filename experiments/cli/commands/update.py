@@ -45,6 +45,7 @@ def command(
     """
     from experiments.report.planning import wording
     from offload import Forecaster
+    from offload.forecast.history import with_failed
     from offload.formats.logs.rows import is_censored
 
     if (promised is None) != (took is None):
@@ -65,10 +66,12 @@ def command(
         new, read, left_out = forecaster.unseen(log.records), log.rows_read, dict(log.left_out)
         if known := len(log.records) - len(new):
             left_out["a place in the model already"] = known
+        attempts = with_failed(new, log)
     else:
         new, read, left_out = forecaster.records.head(0), 0, {}
+        attempts = new
     with blaming(logs[0] if logs else model):
-        forecaster.update(new, refit=refit)
+        forecaster.update(attempts, refit=refit)
     if out and out.resolve() != model.resolve():
         destinations.keep_outcomes(out)
     forecaster.save(out or model)

@@ -43,6 +43,7 @@ class Log:
     rows_read: int
     left_out: dict[str, int]
     options: LogOptions
+    failed: pd.DataFrame | None = None  # the rows left out for their status
 
     def named(self, role: str) -> list[str]:
         """The records' columns that have this role and hold some value."""
@@ -97,7 +98,10 @@ def read_logs(
         str(why): int(count) for why, count in reasons[unused].value_counts().items() if count
     }
     usable = everything[~unused].reset_index(drop=True) if left_out else everything
-    log = Log(usable, list(columns.values()), len(everything), left_out, learned)
+    failed = reasons.isin([why for why in left_out if why.startswith("status")]).to_numpy()
+    log = Log(
+        usable, list(columns.values()), len(everything), left_out, learned, everything[failed]
+    )
     check_log(log, paths[0], given)
     return log
 

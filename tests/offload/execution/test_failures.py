@@ -57,6 +57,12 @@ def test_a_killed_workers_tasks_are_replanned(name, request, client, graph_of, s
     assert np.isnan(killed["cpu_percent"])
     assert f"node {killed['node']!r} went down" in list(result.notes["note"])
     assert (result.promised_s is not None) == (name == "Chance")
+    if name == "Chance":
+        outcome = strategy.forecaster.track_record.iloc[-1]
+        assert outcome["promised_s"] == result.promised_s
+        assert outcome["makespan_s"] == pytest.approx(result.records["end_s"].max())
+        assert strategy.forecaster.failures["failures_per_hour"].all()
+        assert not request.getfixturevalue("forecaster").failures["failures_per_hour"].any()
 
 
 @pytest.mark.parametrize(("keep", "runs"), [(["end"], 2), (None, 1)])
