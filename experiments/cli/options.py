@@ -54,6 +54,6 @@ Batches = Annotated[
 ]
 
 STRATEGY_HELP = (
-    "random, round-robin, time-balanced, closest, heft, sheft, chance, gated, "
+    "random, round-robin, time-balanced, closest, guarded, heft, sheft, chance, gated, "
     "or your own as file.py:Name or module:Name."
 )

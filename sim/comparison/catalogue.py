@@ -52,6 +52,7 @@ BUILT_IN: dict[str, Callable[..., Strategy]] = {
     "round-robin": strategies.RoundRobin,
     "time-balanced": strategies.TimeBalanced,
     "closest": strategies.Closest,
+    "guarded": strategies.Guarded,
     "heft": _planning("Planned", "heft"),
     "sheft": _planning("Planned", "sheft"),
     "chance": _planning("Chance"),

@@ -23,8 +23,8 @@ def command(
 ) -> None:
     """Run the factorial, learn from it, and test the promise.
 
-    Compares chance with heft, time-balanced and random on new batches, and writes runs.csv,
-    records.csv, comparison.csv and report.html.
+    Compares chance with guarded, heft, time-balanced and random on new batches, and writes
+    runs.csv, records.csv, comparison.csv and report.html.
 
     \b
     Example:

@@ -11,7 +11,7 @@ from offload.formats.tables import write_table
 from sim.comparison.replications import Comparison
 from sim.comparison.statistics import ARM
 
-_MOST_PANELS = 4
+_MOST_PANELS = 5
 
 
 def write_tables(out: Path, comparison: Comparison) -> None:

@@ -97,24 +97,28 @@ def verdict(table: pd.DataFrame, summary: pd.DataFrame) -> str:
 
 
 def promise(table: pd.DataFrame, summary: pd.DataFrame, risk: float) -> str:
-    """How `chance` fared, on one testbed, beside `time-balanced`."""
+    """How `chance` fared, on one testbed, beside `guarded` and `time-balanced`."""
     rows = {row["strategy"]: row for row in summary.to_dict("records")}
-    ours, theirs = rows["chance"], rows["time-balanced"]
-    gap = differences(table, _arm(ours), _arm(theirs)).set_index("metric").loc[P95]
-    change = gap["difference"] / gap["other_value"]
+    ours, rivals = rows["chance"], [rows["guarded"], rows["time-balanced"]]
     kept = "made no promise"
     if count := ours["promises"]:
         kept = (
             f"promised {number(ours['promised_s'])} s on average and missed "
             f"{round(ours['missed'] * count)} of its {count} promises, at a risk of {risk * 100:g}%"
         )
-    sure = "" if gap["lower"] * gap["upper"] > 0 else ", a gap that may be luck"
+    gaps = " and ".join(_gap(table, ours, rival) for rival in rivals)
+    hot = " and ".join(f"{row['any_overheated']:.0%} under {row['strategy']}" for row in rivals)
     return (
         f"The chance strategy {kept}. Its 95th percentile makespan was {number(ours[P95])} s, "
-        f"{abs(change):.0%} {'below' if change < 0 else 'above'} time-balanced's{sure}. "
-        f"A node overheated in {ours['any_overheated']:.0%} of its batches, against "
-        f"{theirs['any_overheated']:.0%} under time-balanced."
+        f"{gaps}. A node overheated in {ours['any_overheated']:.0%} of its batches, against {hot}."
     )
+
+
+def _gap(table: pd.DataFrame, ours: dict[str, Any], theirs: dict[str, Any]) -> str:
+    gap = differences(table, _arm(ours), _arm(theirs)).set_index("metric").loc[P95]
+    change = gap["difference"] / gap["other_value"]
+    sure = "" if gap["lower"] * gap["upper"] > 0 else " (a gap that may be luck)"
+    return f"{abs(change):.0%} {'below' if change < 0 else 'above'} {theirs['strategy']}'s{sure}"
 
 
 def _hazards(row: dict[str, Any]) -> str:

@@ -23,7 +23,7 @@ from sim.comparison.replications import replicate
 from sim.comparison.training import Training, fit_forecaster, stream
 from sim.runner import Runner
 
-STRATEGIES = ("chance", "heft", "time-balanced", "random")
+STRATEGIES = ("chance", "guarded", "heft", "time-balanced", "random")
 
 
 @dataclass(frozen=True)

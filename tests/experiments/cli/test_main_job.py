@@ -54,7 +54,9 @@ def test_the_factorial_has_the_papers_size(job):
 def test_strategies_that_plan_promise_and_beat_random(job):
     table = pd.read_csv(job[0] / "comparison.csv").set_index(["strategy", "replication"])
     promises = table["promised_s"].notna().groupby("strategy").sum()
-    assert promises.to_dict() == {"chance": 6, "heft": 6, "random": 0, "time-balanced": 0}
+    assert promises.to_dict() == {"chance": 6, "heft": 6} | dict.fromkeys(
+        ["guarded", "random", "time-balanced"], 0
+    )
     assert (table.loc["chance", "makespan_s"] < table.loc["random", "makespan_s"]).all()
     assert table.loc["chance", "overheated"].sum() < table.loc["heft", "overheated"].sum()
 

@@ -40,13 +40,13 @@ def forecaster():
     return offload.Forecaster(draws=100).fit(pd.DataFrame(history))
 
 
-@pytest.mark.parametrize("name", ["Chance", "TimeBalanced"])
+@pytest.mark.parametrize("name", ["Chance", "TimeBalanced", "Guarded"])
 def test_a_killed_workers_tasks_are_replanned(name, request, client, graph_of, serial, tmp_path):
     edges = [(f"{chain}{step}", f"{chain}{step + 1}") for chain in "pqrs" for step in range(3)]
     graph = graph_of([*edges, ("p0", "q3")], seconds=0.05, p2=dying(tmp_path / "died"))
     data = {chain: chain * 3 for chain in "pqrs"}
     nx.set_node_attributes(graph, {f"{c}{step}": c for c in data for step in (0, 2)}, "data")
-    strategy = strategies.TimeBalanced()
+    strategy = strategies.Guarded() if name == "Guarded" else strategies.TimeBalanced()
     if name == "Chance":
         strategy = strategies.Chance(request.getfixturevalue("forecaster"), effort=2000)
     result = execute(graph, client, strategy, data=data, keep=["p3", "q3", "r3", "s3"])

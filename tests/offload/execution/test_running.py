@@ -30,7 +30,7 @@ def assert_orderly(graph, records):
         assert tasks.loc[parent, "end_s"] <= tasks.loc[child, "start_s"]
 
 
-@pytest.mark.parametrize("name", ["Random", "RoundRobin", "Closest", "TimeBalanced"])
+@pytest.mark.parametrize("name", ["Random", "RoundRobin", "Closest", "TimeBalanced", "Guarded"])
 def test_outputs_equal_a_serial_runs(name, client, graph_of, serial):
     edges = [(a, b) for a, b in nx.gnp_random_graph(14, 0.25, seed=3).edges]
     graph, data = graph_of(edges[::-1]), {"x": [1, 2], "y": "text"}

@@ -1,0 +1,116 @@
+"""The strategy: learn from what has ended, schedule what is left, and commit what is ready."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from math import inf
+from statistics import median
+from typing import TYPE_CHECKING
+
+from offload.runtime.capacity import CORES, MEMORY_BYTES
+from offload.runtime.protocol import Decision, Task, View
+from offload.strategies.guarded import attempts
+from offload.strategies.guarded.guards import HeatGuard, MemoryGuard
+from offload.strategies.guarded.medians import RunningMedians
+from offload.strategies.guarded.schedule import Placement, Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A schedule takes this many ready tasks, or two for each that can run at once, and as many others.
+_HORIZON = 100
+_SHORTEST_WAKE_S = 0.5
+
+
+class Guarded:
+    """Earliest finish, longest chain first, with guards against overheating and memory.
+
+    At every event it schedules the tasks that have not started, on running medians over `history`
+    and the tasks that end meanwhile. It keeps a task off a node that is hotter than a start from
+    which a task has overheated there, or where its kind has exceeded memory. It may wait for a node
+    to cool. Where the guards leave no node, it takes those that come nearest.
+    """
+
+    name = "guarded"
+
+    def __init__(self, history: pd.DataFrame | None = None) -> None:
+        self._medians, self._heat, self._memory = RunningMedians(), HeatGuard(), MemoryGuard()
+        self._seen, self._wake_at_s = 0, -inf
+        self._idle_since_s: dict[str, float] = {}
+        self._order: dict[Task, None] = {}  # the longest chain first
+        for run in attempts.runs(history) if history is not None else ():
+            self._learn(run)
+            self._memory.end_run()
+
+    def decide(self, view: View) -> Decision:
+        rows = view.records_since(self._seen)
+        self._seen += len(rows)
+        self._learn(map(attempts.read, rows))
+        self._medians.refresh()
+        schedule = Schedule(view, self._medians, self._heat, self._memory, self._watch(view))
+        at_once = sum(min(view.nodes[n].capacities.get(CORES, 1), 64) for n in view.available)
+        left = dict.fromkeys((False, True), max(_HORIZON, 2 * at_once))
+        placements = []
+        for task in self._ranked(view):
+            parents = [parent for parent in task.after if parent in view.tasks]
+            if task.id in schedule.ends or not all(p in schedule.ends for p in parents):
+                continue
+            if left[bool(parents)] > 0 or view.node_of(task.id) is not None:
+                left[bool(parents)] -= 1
+                placements.append(schedule.place(task))
+        return self._commit(view, sorted(placements, key=lambda each: each.slot.start_s))
+
+    def _learn(self, ended: Iterable[attempts.Attempt]) -> None:
+        for attempt in ended:
+            for learner in (self._medians, self._heat, self._memory):
+                learner.learn(attempt)
+
+    def _watch(self, view: View) -> dict[str, float]:
+        """How long each node has been idle."""
+        now_s, idle_s = view.now_s, {}
+        for name in view.available:
+            running = view.nodes[name].running_tasks
+            self._memory.settle(name, now_s - max(running.values(), default=0.0))
+            if running:
+                self._idle_since_s.pop(name, None)
+            idle_s[name] = 0.0 if running else now_s - self._idle_since_s.setdefault(name, now_s)
+        return idle_s
+
+    def _ranked(self, view: View) -> Iterable[Task]:
+        """The tasks that have not ended, by the longest chain that each begins."""
+        tasks = view.tasks
+        self._order = {task: None for task in self._order if tasks.get(task.id) is task}
+        if len(self._order) < len(tasks):
+            chain_s: dict[Hashable, float] = defaultdict(float)
+            for task in reversed(list(tasks.values())):
+                size = attempts.log_size(task.predictors)
+                times = (self._medians.seconds(task.kind, size, node) for node in view.available)
+                chain_s[task.id] += median(times)
+                for parent in task.after:
+                    chain_s[parent] = max(chain_s[parent], chain_s[task.id])
+            self._order = dict.fromkeys(sorted(tasks.values(), key=lambda t: -chain_s[t.id]))
+        return self._order
+
+    def _commit(self, view: View, placements: Iterable[Placement]) -> Decision:
+        """Assign the ready tasks, in order of starting, but for those that are better held back.
+
+        The first has nothing before it, so it starts or asks for a wake-up: there is no deadlock.
+        """
+        assignments, demands, wake_s = {}, {}, inf
+        for slot, task, option, queues in placements:
+            if view.node_of(task.id) is None:
+                ready = not any(parent in view.tasks for parent in task.after)
+                if ready and option.cooling_s:
+                    wake_s = min(wake_s, max(_SHORTEST_WAKE_S, option.cooling_s / 2))
+                # In a queue it would start whatever the temperature had become.
+                if not ready or option.cooling_s or (queues and option.warm):
+                    continue
+            assignments[task.id] = option.node
+            if MEMORY_BYTES in slot.held:
+                demands[task.id] = {MEMORY_BYTES: slot.held[MEMORY_BYTES]}
+        now_s = view.now_s
+        if wake_s == inf or now_s + 1e-6 < self._wake_at_s <= now_s + wake_s:
+            return Decision(assignments, demands=demands)
+        self._wake_at_s = now_s + wake_s
+        return Decision(assignments, wake_s=wake_s, demands=demands)
