@@ -4,8 +4,8 @@ import base64
 import json
 import platform
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
@@ -23,7 +23,7 @@ from sim.runner.checkpoint import encode
 RECORD_VERSION = 1
 _LIBRARIES = ("fogcast", "numpy", "scipy", "pandas", "numba", "scikit-learn", "glum", "simpy")
 _SHOWN_FAILURES = 5
-_FILE = re.compile(r"\w+\.csv|figures/[\w-]+\.svg")
+_FILE = re.compile(r"\w+\.csv|figures/[\w-]+\.svg|testbeds/[\w-]+\.toml")
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Findings:
     tables: Mapping[str, pd.DataFrame]  # by file name, less ".csv"; the first sums the study up
     sections: Sequence[Section]
     failures: Sequence[str]
+    # Further files, by their paths in the folder, each with the function that writes it.
+    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
 
     def write(self, out: Path, study: str, settings: Mapping[str, Any]) -> None:
         tables = {f"{name}.csv": table for name, table in self.tables.items()}
@@ -55,10 +57,13 @@ class Findings:
         for file, plate in plates.items():
             with write_whole(out / file) as stream:
                 stream.write(base64.b64decode(plate.source.partition(",")[2]))
-        for file in _earlier_files(out, study) - {*tables, *plates}:
+        for file, write in self.files.items():
+            write(out / file)
+        files = [*tables, *plates, *self.files]
+        for file in _earlier_files(out, study) - set(files):
             (out / file).unlink(missing_ok=True)
         record = {"version": RECORD_VERSION, "study": study, "settings": settings}
-        record |= {"versions": versions(), "files": [*tables, *plates], "failures": self.failures}
+        record |= {"versions": versions(), "files": files, "failures": self.failures}
         with write_whole(out / "study.json") as stream:
             stream.write(json.dumps(json.loads(encode(record)), indent=2).encode() + b"\n")
         failed = [Section("Cells that failed", self.failures)] if self.failures else []

@@ -51,6 +51,8 @@ def draw_testbed(number: int, seed: int = 0, promises: int = 200) -> sim.Testbed
         gap_s = _rounded(1 / (load * service_rate(testbed)))
         testbed = testbed.with_workload(pipelines=pipelines, arrival_gap_s=gap_s)
         counted = max(ceil(promises / pipelines), min(promises // 10, _FEWEST_BATCHES))
+    elif all(node.failures for node in testbed.nodes):
+        counted += promises // 20  # a batch that begins with every node down gets no promise
     if testbed.drifts and rng.random() < 1 / 2:
         testbed = testbed.replace(drifts=[testbed.drifts[0].replace(batch=counted // 2 + 1)])
     return testbed.with_workload(batches=counted + SETTLING_BATCHES * len(testbed.drifts))

@@ -45,7 +45,7 @@ def test_every_testbed_has_room_for_its_promises_and_streams_are_below_capacity(
             assert counted >= 20 and counted * workload.pipelines >= 200
             assert 0.19 < 1 / (workload.arrival_gap_s * service_rate(testbed)) < 0.81
         else:
-            assert counted == 200
+            assert counted == (210 if all(node.failures for node in testbed.nodes) else 200)
 
 
 def test_files_give_the_testbeds_back(tmp_path):
