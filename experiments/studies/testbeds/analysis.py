@@ -40,12 +40,12 @@ def ratio(ours: Floats, theirs: Floats, blocks: int = RATIO_BLOCKS) -> Estimate:
     return Estimate(value, value - margin, value + margin)
 
 
-def rate(events: Floats, trials: Floats) -> Estimate:
+def rate(events: Floats, trials: Floats, blocks: int = RATE_BLOCKS) -> Estimate:
     """From each batch's counts. The interval is Clopper and Pearson's, on as many independent
     trials as would give the blocks' spread, and never on more than there were."""
     if not (count := trials.sum()):
         return Estimate()
-    value, error, _ = _ratio_of_sums(events, trials, RATE_BLOCKS)
+    value, error, _ = _ratio_of_sums(events, trials, blocks)
     if error > 1e-12:
         count = min(count, value * (1 - value) / error**2)
     hits, others = value * count, (1 - value) * count
@@ -100,8 +100,11 @@ def avoidable(row: dict[str, Any]) -> list[str]:
 
 def overall(summary: pd.DataFrame) -> pd.DataFrame:
     """A row for each target. Testbeds weigh equally, and the intervals are over testbeds."""
-    missed = Estimate(*np.clip(_mean(summary["missed"].dropna().to_numpy()), 0, 1))
-    relative = Estimate(*np.exp(_mean(np.log(summary["ratio"].to_numpy()))))
+    shares, counts = summary[["missed", "promises"]].dropna().to_numpy(float).T
+    trials = np.full(len(counts), stats.hmean(counts) if len(counts) else 0.0)
+    missed = rate(shares * trials, trials, len(trials))
+    logs = np.log(summary["ratio"].to_numpy(float))
+    relative = Estimate(*np.exp(ratio(logs, np.ones(len(logs)), len(logs))))
     low, high = MISSED_OVERALL
     rows = [
         ("missed", *missed, low <= missed.value <= high),
@@ -109,7 +112,3 @@ def overall(summary: pd.DataFrame) -> pd.DataFrame:
         *((fault, *Estimate(summary[fault].sum()), not summary[fault].any()) for fault in FAULTS),
     ]
     return pd.DataFrame(rows, columns=["measure", *Estimate._fields, "met"])
-
-
-def _mean(values: Floats) -> Estimate:
-    return ratio(values, np.ones(len(values)), len(values)) if len(values) else Estimate()

@@ -40,7 +40,8 @@ def answer(summary: pd.DataFrame, targets: pd.DataFrame, promises: int) -> str:
     ]
     return (
         f"On average over {len(summary)} simulated testbed(s), {SUBJECT} {kept} and took "
-        f"{ratio:.2f} of {RIVAL}'s mean time. It met {targets['met'].sum()} of the {len(targets)} "
+        f"{ratio:.2f} of {RIVAL}'s mean time ({summary['ratio'].median():.2f} on the median "
+        f"testbed). It met {targets['met'].sum()} of the {len(targets)} "
         f"targets, and fell short on {(summary['faults'] > 0).sum() or 'none'} of the testbeds"
         + (f": {'; '.join(faults)}." if faults else ".")
     )
