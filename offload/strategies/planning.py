@@ -22,6 +22,8 @@ _MOVES_A_TASK, _MOST_MOVES = 300, 60_000
 # A plan that starts from a good one needs a share of that, and fewer draws.
 _WARM_EFFORT = 0.25
 _WARM_DRAWS = 0.5
+# It still gets enough of them, if there are, for this many to lie beyond a promise.
+_TAIL_DRAWS = 10
 
 
 class Planned:
@@ -100,8 +102,10 @@ class Planned:
         return drifted and any(node.queue for node in view.nodes.values())
 
     def _plan(self, view: View, warm: bool) -> Decision:
-        draws = max(2, round(self._draws * _WARM_DRAWS)) if warm else self._draws
-        problem = pose(view, self.forecaster, draws, self._goal["risk"], self._drawn)
+        draws, risk = self._draws, self._goal["risk"]
+        if warm:
+            draws = min(draws, round(max(draws * _WARM_DRAWS, _TAIL_DRAWS / risk)))
+        problem = pose(view, self.forecaster, draws, risk, self._drawn)
         effort = self._effort
         if effort is None:
             effort = min(_MOVES_A_TASK * (len(problem.tasks) - len(problem.started)), _MOST_MOVES)

@@ -10,7 +10,7 @@ from offload.problems.arrays import Floats
 from offload.problems.problem import Problem
 from offload.records import COMPLETED
 from offload.runtime.protocol import Task, View
-from offload.solvers.goal import Deadline, quantile
+from offload.solvers.goal import Deadline, quantile, tolerated
 from offload.solvers.heuristics import complete, estimate
 from offload.strategies.learning import Learner
 
@@ -71,11 +71,11 @@ class Promises:
         The track record gets a batch's promise, or in a stream each pipeline's.
         """
         learner, members = self._learner, _members(view)
-        if certified_s is None:  # too few draws
-            return None, {}
-        whole_s = certified_s * learner.factor
-        if self._arrived and not self.stream:
+        whole_s = certified_s and certified_s * learner.factor
+        if certified_s and self._arrived and not self.stream:
             whole_s = learner.promise(view, view.tasks, certified_s)
+        if not tolerated(self._risk, len(expected.makespan)):  # too few draws for a quantile
+            return whole_s, {}
         promises_s = {}
         for name, tasks in members.items():
             if name not in self._arrived:
@@ -83,8 +83,10 @@ class Promises:
             forecast_s = quantile(_ends_s(problem, expected, tasks), self._risk)
             if self.stream:
                 promises_s[name] = learner.promise(view, tasks, forecast_s)
+            elif whole_s and len(members) == 1:
+                promises_s[name] = whole_s
             else:
-                promises_s[name] = whole_s if len(members) == 1 else forecast_s * learner.factor
+                promises_s[name] = forecast_s * learner.factor
             self._due_s[name] = view.now_s + promises_s[name]
         return whole_s, promises_s
 

@@ -1,5 +1,6 @@
 """Promises for pipelines, from a decision to the tables."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import sim
 from offload import InputError
 from offload.strategies import TimeBalanced
+from sim.runner import Runner
 
 STREAM = sim.Testbed.default().with_workload(pipelines=5, arrival_gap_s=2.0, batches=2)
 
@@ -61,3 +63,15 @@ def test_a_comparison_counts_the_misses():
     late = table.loc[table["strategy"] == "promising", "latency_s"] > 8.0
     assert summary["pipeline_promises"].tolist() == [20, 0]
     assert summary.loc["promising", "pipeline_missed"] == late.mean()
+
+
+def test_a_checkpoint_without_pipelines_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(Runner, "close", lambda self: None)
+    first = sim.compare(STREAM, ["random"], 1, seed=1, jobs=1, checkpoint=tmp_path)
+    [path] = tmp_path.glob("cell-*.json")
+    cell = json.loads(path.read_text())
+    del cell["result"]["pipelines"]
+    path.write_text(json.dumps(cell))
+    again = sim.compare(STREAM, ["random"], 2, seed=1, jobs=1, checkpoint=tmp_path)
+    assert again.batches.iloc[:2].equals(first.batches)
+    assert set(again.pipelines["replication"]) == {2}

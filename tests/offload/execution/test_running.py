@@ -159,6 +159,21 @@ def test_a_late_arrival_waits_and_voids_the_promise(client, graph_of):
     assert result.promised_s is None
 
 
+def test_a_pipeline_is_promised_as_it_arrives(client, graph_of):
+    graph = graph_of([], ["now", "later"])
+    graph.nodes["later"]["arrival_s"] = 0.3
+
+    def decide(view):
+        promises = {task.pipeline: 9 for task in view.ready}
+        return Decision({task.id: "a" for task in view.ready}, pipeline_promises_s=promises)
+
+    result = execute(graph, client, scripted(decide))
+    ends_s = result.records.set_index("task")["end_s"]
+    latencies_s = [ends_s["now"], ends_s["later"] - 0.3]
+    assert result.pipelines["latency_s"].tolist() == pytest.approx(latencies_s)
+    assert result.pipelines["promised_s"].iloc[0] == 9 <= result.pipelines["promised_s"].iloc[1]
+
+
 def test_a_task_cannot_spoil_another_ones_input(client):
     graph = nx.DiGraph([("make", "spoil"), ("make", "read")])
     functions = {"make": lambda: [1, 2], "spoil": lambda x: x.clear(), "read": lambda x: x}

@@ -50,6 +50,13 @@ def _pairs(count):
     return {f"{step}{i}": 1 + i % 3 / 4 for i in range(count) for step in "ab"}
 
 
+@pytest.mark.parametrize(("draws", "promises"), [(1000, 3), (100, 0)])
+def test_a_small_risk_gets_promises_if_there_are_draws_for_it(draws, promises):
+    graph = arriving(sized(a=5, b=1, c=1), b=1.0, c=1.5)
+    outcome = run(cluster(2), graph, chance(Belief(), risk=0.005, draws=draws))
+    assert outcome.pipelines["promised_s"].count() == promises
+
+
 def test_every_batch_of_the_same_tasks_is_promised():
     outcome = run(cluster(2, workload={"batches": 3}), equal(2), chance(Belief()))
     assert outcome.pipelines["promised_s"].count() == 6
