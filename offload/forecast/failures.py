@@ -4,6 +4,7 @@ A node fails at a constant rate, so it strikes long tasks most. An attempt fails
 such as memory, with a chance that depends on its kind and node. Either way the task loses the work
 done so far, and then waits until its next attempt starts. That wait is resampled from the records,
 so it holds whatever the scheduler did: waiting for the node, or moving the task and its inputs.
+While a node is out the others must do its work, which on a small cluster may cost more.
 """
 
 from __future__ import annotations
@@ -33,7 +34,8 @@ def _no_counts() -> pd.DataFrame:
 class Failures:
     # For each kind and node, `_COUNTS`. Older records count for less.
     counts: pd.DataFrame = field(default_factory=_no_counts)
-    node_waits_s: Floats = field(default_factory=lambda: np.zeros(0))
+    # (node failures, 2): the wait, and how long the node was out, or inf if it never came back.
+    node_costs_s: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     # (retries, 2): the share of a run that was lost, and the wait in seconds.
     retry_costs: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
@@ -51,7 +53,9 @@ class Failures:
         retried = ~ended & (following >= 0)
         other = retried & ~by_node
 
-        wait_s = _waits_s(records, seconds, following) if retried.any() else 0 * seconds
+        wait_s, out_s = (
+            np.zeros((2, len(ended))) if ended.all() else _gaps_s(records, seconds, following)
+        )
         whole_s = np.maximum(seconds[following], seconds)
         lost = np.divide(seconds, whole_s, out=np.full(len(seconds), 0.5), where=seconds > 0)
         table = pd.DataFrame(dict(zip(_COUNTS, (1.0, seconds, by_node, other), strict=True)))
@@ -63,7 +67,7 @@ class Failures:
         latest = slice(-settings.MOST_FAILURES, None)
         return Failures(
             both.groupby(["kind", "node"], as_index=False)[_COUNTS].sum(),
-            np.append(self.node_waits_s, wait_s[retried & by_node])[latest],
+            np.vstack([self.node_costs_s, np.column_stack([wait_s, out_s])[by_node]])[latest],
             np.vstack([self.retry_costs, np.column_stack([lost, wait_s])[other]])[latest],
         )
 
@@ -92,9 +96,9 @@ class Failures:
             place = sums.index.get_indexer(pd.Index(nodes))
             shape, scale = _posterior(*sums.to_numpy().T)
             rates = rng.gamma(shape[place], scale[place], (len(durations), 1, len(nodes)))
-            waits_s = self.node_waits_s if len(self.node_waits_s) else np.zeros(1)
             for cells, share, pick in _struck(whole_s * rates, rng):
-                wait_s = waits_s[(pick * len(waits_s)).astype(int)]
+                wait_s, out_s = self.node_costs_s[(pick * len(self.node_costs_s)).astype(int)].T
+                wait_s = np.maximum(wait_s, _takeover_s(whole_s, cells[2], out_s, 1 - share))
                 durations[cells] += share * whole_s[cells] + wait_s
         if counts["retries"].any():
             chances = self._retry_chances(kinds, nodes).clip(max=1 - 1 / _MOST_ATTEMPTS)
@@ -153,6 +157,20 @@ def _struck(
     return attempts
 
 
+def _takeover_s(durations: Floats, node: Ints, out_s: Floats, left: Floats) -> Floats:
+    """How much later the plan ends if the other nodes do the work of one that is out.
+
+    Work is taken to be divisible. `left` is the share of the plan that lies ahead.
+    """
+    if durations.shape[2] == 1:
+        return np.zeros(len(node))
+    speeds = 1 / durations[:32].mean(axis=0, dtype=float)
+    together = speeds.sum(axis=1, keepdims=True)
+    share = (speeds / together).mean(axis=0)[node]
+    missing_s = np.minimum(out_s, left * np.sum(1 / together))
+    return np.asarray(np.minimum(out_s, missing_s * share / (1 - share)))
+
+
 def _next_attempts(records: pd.DataFrame, ended: Flags) -> Ints:
     """For each row, the row of its task's next attempt, or -1."""
     task = order.tasks(records)
@@ -166,17 +184,23 @@ def _next_attempts(records: pd.DataFrame, ended: Flags) -> Ints:
     return following
 
 
-def _waits_s(records: pd.DataFrame, seconds: Floats, following: Ints) -> Floats:
-    """From each row's end to the start of the `following` one, while that one's node stood idle.
+def _gaps_s(records: pd.DataFrame, seconds: Floats, following: Ints) -> tuple[Floats, Floats]:
+    """From each row's end: the wait for the `following` one, and the time to its node's next start.
 
-    Time in a queue is left out: the node did other work then, which a plan counts already.
+    The wait leaves out time in a queue: the node did other work then, which a plan counts already.
     """
     start_s, node = _numbers(records, "start_s"), order.episodes(records, "run", "node")
     ends = pd.Series(start_s + seconds).iloc[np.argsort(start_s, kind="stable")]
     by_node = node[ends.index]
     free_s = ends.groupby(by_node).cummax().groupby(by_node).shift().sort_index().to_numpy()
     waits_s = start_s[following] - np.fmax(start_s + seconds, free_s[following])
-    return np.asarray(np.nan_to_num(waits_s).clip(min=0))
+    next_s = pd.Series(start_s)[ends.index].groupby(by_node).shift(-1).sort_index().fillna(np.inf)
+    out_s = next_s.to_numpy() - start_s - seconds
+    # On a shared node the next start may be that of a neighbour which failed too.
+    out_s = pd.Series(np.where(out_s < 0, np.nan, out_s))[ends.index].groupby(by_node).bfill()
+    return np.where(following >= 0, np.fmax(waits_s, 0), 0), np.fmax(
+        out_s.sort_index().to_numpy(), 0
+    )
 
 
 def _numbers(records: pd.DataFrame, name: str) -> Floats:

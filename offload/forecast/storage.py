@@ -55,7 +55,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
     ),
     "log": (History, "records batches rows_per_batch"),
     "promises": (TrackRecord, "entries log_quantiles"),
-    "failures": (Failures, "counts node_waits_s retry_costs"),
+    "failures": (Failures, "counts node_costs_s retry_costs"),
     "model": (
         Model,
         "columns repeated_tasks continuous discrete task_sd input_share download_slowdowns "

@@ -47,6 +47,19 @@ def test_a_failing_node_costs_what_renewal_theory_says():
     assert durations[durations > 10].min() >= 15
 
 
+@pytest.mark.parametrize(("nodes", "delay_s"), [(2, 25), (6, 5)])
+def test_the_other_nodes_take_over_from_one_that_is_out(nodes, delay_s):
+    """Its task moved at once. In a long plan the others share its 25 s of absence."""
+    log = pd.DataFrame(
+        [("a", 1, 0, 1, "node_failed"), ("b", 2, 1, 99, "completed"), ("a", 1, 26, 99, "ok")],
+        columns=["node", "attempt", "start_s", "seconds", "status"],
+    ).assign(kind="k", task=["x", "x", "y"])
+    durations = np.full((20, 6000, nodes), 0.5)
+    names, rng = list("abcdef"[:nodes]), np.random.default_rng(0)
+    Failures().added(log).lengthen(durations, ["k"] * 6000, names, rng)
+    assert np.median(durations[durations > 0.5]) == pytest.approx(0.75 + delay_s, abs=0.1)
+
+
 def test_nodes_are_pooled_as_far_as_they_agree():
     rates = Failures().added(attempts(rates={"a": 0.03})).frame()["failures_per_hour"]
     assert rates[0] == pytest.approx(108, rel=0.3)
