@@ -212,9 +212,13 @@ class Forecaster:
         """A row for each promise: promised_s, makespan_s, risk, forecast_s, replayed and kept."""
         return self._track_record.frame()
 
-    def evidence(self, risk: float = 0.05) -> Evidence:
-        """How many of the latest promises were kept, and the factor on the next one."""
-        return self._track_record.evidence(check_probability("risk", risk))
+    def evidence(self, risk: float = 0.05, *, replayed: bool = True) -> Evidence:
+        """How many of the latest promises were kept, and the factor on the next one.
+
+        With `replayed=False`, those of the log's replay are left out.
+        """
+        record = self._track_record if replayed else self._track_record.without_replay()
+        return record.evidence(check_probability("risk", risk))
 
     @property
     def failures(self) -> pd.DataFrame:

@@ -75,6 +75,10 @@ class TrackRecord:
         )
         return TrackRecord(np.vstack([self.entries, entry]), np.vstack([self.quantiles, quantiles]))
 
+    def without_replay(self) -> TrackRecord:
+        real = self.entries[:, COLUMNS.index("replayed")] == 0
+        return TrackRecord(self.entries[real], self.quantiles[real])
+
     def excused(self, count: int) -> TrackRecord:
         """The last `count` outcomes still show, but lose their forecast and correct nothing."""
         entries = self.entries.copy()

@@ -62,9 +62,14 @@ class Learner:
 
     @property
     def factor(self) -> float:
-        """What the track record multiplies the next promise by."""
+        """What the track record multiplies the next promise by.
+
+        The log's replay is left out. It judges plans without dependencies, downloads or hazards.
+        """
+        if not self._corrects:
+            return 1.0
         if self._factor is None:
-            self._factor = self.forecaster.evidence(self._risk).factor if self._corrects else 1.0
+            self._factor = self.forecaster.evidence(self._risk, replayed=False).factor
         return self._factor
 
     def observe(self, view: View) -> bool:

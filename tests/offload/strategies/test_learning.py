@@ -72,8 +72,18 @@ def test_the_track_record_corrects_the_promise(forecaster):
         run(bed(1), GRAPH, chance(late, learn_every=every)).batches["promised_s"][0]
         for every in (0, None)
     )
-    assert late.evidence().factor > 1.4
-    assert corrected == pytest.approx(plain * late.evidence().factor)
+    factor = late.evidence(replayed=False).factor
+    assert factor > 1.4
+    assert corrected == pytest.approx(plain * factor)
+
+
+def test_the_replay_of_the_log_does_not(forecaster):
+    assert forecaster.evidence().factor != 1
+    plain, default = (
+        run(bed(1), GRAPH, chance(forecaster, learn_every=every)).batches["promised_s"][0]
+        for every in (0, None)
+    )
+    assert default == plain
 
 
 def test_a_batch_that_loses_a_task_is_not_taken_for_a_longer_one(forecaster):
