@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offload.errors import InputError
+from offload.formats.resources import CORES, MEMORY
 from offload.records import HAZARDS
-from offload.runtime.capacity import CORES, MEMORY_BYTES, fits
+from offload.runtime.capacity import fits
 from offload.strategies import Decision, NodeState, Task, View
 from sim.engine.outcome import Outcome
 from sim.engine.simulation import Simulation
@@ -73,7 +74,7 @@ class _Round:
         )
         held, wanted = [node.demands(other) for other in given], node.demands(task)
         features = [float(fits(wanted, held, capacities))]
-        for name in (CORES, MEMORY_BYTES):
+        for name in (CORES, MEMORY):
             # A task holds all of a node that is not shared, and none of what has no limit.
             shares = [
                 amounts.get(name, 0.0) / capacities.get(name, 1.0) if capacities else 1.0

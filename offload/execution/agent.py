@@ -27,8 +27,9 @@ from offload.execution.messages import (
 )
 from offload.execution.processes import TaskProcess, pool_of
 from offload.execution.sensors import Sensors, Trace
+from offload.formats.resources import CORES
 from offload.records import Readings
-from offload.runtime.capacity import CORES, Amounts, fits
+from offload.runtime.capacity import Amounts, fits
 
 _SAMPLE_S = 0.1
 _SAMPLES_PER_REPORT = 5

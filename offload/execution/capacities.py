@@ -9,9 +9,10 @@ import numpy as np
 
 from offload.errors import InputError
 from offload.execution.workers import Workers
+from offload.formats.resources import CORES, MEMORY
 from offload.problems.arrays import Axes
 from offload.problems.resources import read_resources
-from offload.runtime.capacity import CORES, MEMORY_BYTES, Amounts, held
+from offload.runtime.capacity import Amounts, held, suits
 from offload.runtime.protocol import Task
 
 FROM_WORKERS = "workers"
@@ -27,12 +28,12 @@ def read_capacities(
                 f"capacities is {given!r:.60}; give {FROM_WORKERS!r}, or amounts such as "
                 "{'cores': 4}"
             )
-        given = dict.fromkeys((CORES, MEMORY_BYTES), FROM_WORKERS)
+        given = dict.fromkeys((CORES, MEMORY), FROM_WORKERS)
     if isinstance(given, Mapping):
         given = {name: _by_node(name, amounts, workers, nodes) for name, amounts in given.items()}
     axes = Axes([task.id for task in tasks], nodes)
     found = read_resources(given, None, axes).capacities
-    for name in found.keys() & {CORES, MEMORY_BYTES}:
+    for name in found.keys() & {CORES, MEMORY}:
         if not found[name].all():
             node = nodes[int(found[name].argmin())]
             raise InputError(f"capacity {name!r} gives node {node!r} none; every worker needs some")
@@ -53,7 +54,7 @@ def read_capacities(
 def lack(task: Task, capacities: Amounts) -> str | None:
     """What a node has too little of for a task, in words; None if the task fits there."""
     for name, need in _needs(task, capacities).items():
-        if need > capacities[name]:
+        if not suits(task.demands, {name: capacities[name]}):
             wanted = "all" if task.demands.get(name) == inf else f"{need:.12g}"
             return f"it needs {wanted} of {name!r}, and the node has {capacities[name]:.12g}"
     return None
@@ -80,9 +81,9 @@ def _by_node(name: str, amounts: Any, workers: Workers, nodes: Sequence[str]) ->
         return {str(node): amount for node, amount in amounts.items()}
     if not isinstance(amounts, str) or amounts != FROM_WORKERS:
         return amounts
-    if name not in (CORES, MEMORY_BYTES):
+    if name not in (CORES, MEMORY):
         raise InputError(
-            f"workers tell only their {CORES!r} and {MEMORY_BYTES!r}; give amounts for {name!r}"
+            f"workers tell only their {CORES!r} and {MEMORY!r}; give amounts for {name!r}"
         )
     known = [workers.known[node] for node in nodes]
     if name == CORES:

@@ -1,4 +1,4 @@
-"""The two resources that files know by name. This module loads nothing heavy."""
+"""The two resources that are known by name. This module loads nothing heavy."""
 
 CORES, MEMORY = "cores", "memory_bytes"
 

@@ -6,8 +6,7 @@ from numbers import Real
 from typing import Any
 
 from offload.errors import InputError, suggest
-
-CORES, MEMORY_BYTES = "cores", "memory_bytes"
+from offload.formats.resources import CORES
 
 Amounts = Mapping[str, float]  # by the name of a capacity
 

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from offload.runtime.capacity import MEMORY_BYTES, Amounts, fits
+from offload.formats.resources import MEMORY
+from offload.runtime.capacity import Amounts, fits
 from offload.runtime.protocol import Task, View
 
 # A kind's contention leans on that of all kinds, and that on none, by this many co-runners.
@@ -87,9 +88,9 @@ class Backlog:
 
     def reservation(self, task: Task) -> Amounts:
         """For a task that states no memory, the most that one of its kind has used."""
-        if MEMORY_BYTES not in self._capacities or MEMORY_BYTES in task.demands:
+        if MEMORY not in self._capacities or MEMORY in task.demands:
             return {}
-        return {MEMORY_BYTES: self._means.memory_bytes[task.kind]}
+        return {MEMORY: self._means.memory_bytes[task.kind]}
 
     def cost_s(self, task: Task) -> float:
         """When the task would end here, plus the time by which it would delay those beside it."""

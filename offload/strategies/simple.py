@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
+from offload.formats.resources import MEMORY
 from offload.records import CO_RUNNERS, COMPLETED
-from offload.runtime.capacity import MEMORY_BYTES
 from offload.runtime.protocol import Decision, NodeState, Task, View
 from offload.strategies.backlog import Backlog, RunningMeans
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # What `TimeBalanced` learns from. The last two are read only where nodes are shared.
-_LEARNED = ("kind", "node", "seconds", CO_RUNNERS, MEMORY_BYTES)
+_LEARNED = ("kind", "node", "seconds", CO_RUNNERS, MEMORY)
 
 
 class Random:

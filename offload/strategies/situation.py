@@ -12,12 +12,13 @@ import pandas as pd
 
 from offload.forecast.demands import reserved_memory
 from offload.forecast.sharing import most_co_runners
+from offload.formats.resources import CORES, MEMORY
 from offload.plans.progress import time_left
 from offload.problems.arrays import Floats
 from offload.problems.links import Links
 from offload.problems.problem import Problem
 from offload.problems.scenarios import Hazard, Scenarios
-from offload.runtime.capacity import CORES, MEMORY_BYTES, held
+from offload.runtime.capacity import held
 from offload.runtime.protocol import View
 from offload.strategies.drawn import Drawn
 
@@ -137,7 +138,7 @@ def _resources(
     if not (names := [name for node in nodes for name in node.capacities]):
         return {}, {}
     reserved = None
-    if MEMORY_BYTES in names:
+    if MEMORY in names:
         table, state = _tables(view)
         reserved = reserved_memory(forecaster, table, view.available, risk, state=state)
     # A node that runs one task at a time is one with a single core.
@@ -148,9 +149,9 @@ def _resources(
         running = node.running_tasks
         for row, task in enumerate(tasks):
             holds = dict(node.demands(task) or limits[column])
-            unstated = MEMORY_BYTES in holds and MEMORY_BYTES not in task.demands
+            unstated = MEMORY in holds and MEMORY not in task.demands
             if reserved is not None and unstated and task not in running:
-                holds[MEMORY_BYTES] = max(holds[MEMORY_BYTES], reserved[row, column])
+                holds[MEMORY] = max(holds[MEMORY], reserved[row, column])
             for name, amount in held(holds, limits[column]).items():
                 demands[name][row, column] = amount
     return capacities, demands

@@ -9,8 +9,8 @@ import numpy as np
 import simpy
 from simpy.events import NORMAL
 
+from offload.formats.resources import CORES
 from offload.records import COMPLETED, NODE_FAILED
-from offload.runtime.capacity import CORES
 from offload.runtime.runtime import Runtime
 from sim.engine.downloads import Downloads
 from sim.engine.state import SimulatedJob, SimulatedNode

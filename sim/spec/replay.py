@@ -11,10 +11,10 @@ import networkx as nx
 
 from offload.errors import InputError
 from offload.formats.edges import edge_columns, read_edges
+from offload.formats.resources import CORES
 from offload.formats.tables import numeric_column, read_table, text_column
 from offload.formats.tables.columns import predictor_column
 from offload.records import RESERVED
-from offload.runtime.capacity import CORES
 from offload.runtime.graphs import amount, read_arrivals
 from offload.strategies import Task
 from sim.spec.settings import TestbedError

@@ -21,8 +21,8 @@ from pydantic import (
 )
 
 from offload.errors import suggest
+from offload.formats.resources import CORES, MEMORY
 from offload.formats.text import read_text, write_text
-from offload.runtime.capacity import CORES, MEMORY_BYTES
 from sim.spec.hardware import BOARDS, CONTENTION, COOLING, MEAN_CONTENTION, Heat
 from sim.spec.settings import Settings, TestbedError
 from sim.spec.work import MIB
@@ -248,7 +248,7 @@ class Testbed(Settings):
         if not (self.sharing if node.sharing is None else node.sharing):
             return {}
         free_mib = node.memory_mib - node.background.memory_mib
-        return {CORES: float(node.cores), MEMORY_BYTES: free_mib * MIB}
+        return {CORES: float(node.cores), MEMORY: free_mib * MIB}
 
     def contention_of(self, kind: str) -> float:
         """Beside k other tasks, one of this kind takes 1 + k × this times as long."""

@@ -7,7 +7,7 @@ from math import inf
 import networkx as nx
 import numpy as np
 
-from offload.runtime.capacity import CORES
+from offload.formats.resources import CORES
 from offload.strategies import Task
 from sim.spec import replay
 from sim.spec.preset import Preset

@@ -17,9 +17,9 @@ from experiments.studies.execution import native, workload
 from experiments.studies.execution.clusters import names
 from offload.execution.errors import ExecutionError
 from offload.execution.run import Execution, execute
+from offload.formats.resources import CORES
 from offload.formats.tables import write_table
 from offload.records import HAZARDS
-from offload.runtime.capacity import CORES
 from offload.strategies import Random, TimeBalanced
 from sim.comparison import catalogue
 from sim.comparison.training import fit_forecaster, stream

@@ -110,7 +110,8 @@ class Tails:
 def _tabulator(errors: bytes, now: int) -> Callable[[int, float], Floats]:
     """From a group and a level to their line of `Tails.table`."""
     count, chances = settings.TAIL_PRIOR_COUNT, special.ndtr(SCORES)
-    batch, groups, body, rest, levels = np.frombuffer(errors).reshape(-1, 5).T
+    columns: Floats = np.frombuffer(errors).reshape(-1, 5).T
+    batch, groups, body, rest, levels = columns
     body, rest = np.concatenate([body, SCORES]), padded(rest, len(rest) + len(SCORES))
     order, recent = np.lexsort((rest, body)), np.exp((batch - now) / settings.TAIL_MEMORY)
     normal = count * np.diff(chances, prepend=0)

@@ -4,7 +4,8 @@ from collections.abc import Hashable, Mapping
 from math import inf
 from typing import NamedTuple
 
-from offload.runtime.capacity import MEMORY_BYTES, Amounts
+from offload.formats.resources import MEMORY
+from offload.runtime.capacity import Amounts
 from offload.runtime.protocol import Task, View
 from offload.strategies.guarded.attempts import log_size
 from offload.strategies.guarded.guards import HeatGuard, MemoryGuard, least_hot
@@ -110,10 +111,10 @@ class Schedule:
         """Memory is reserved as a share of the node's room, so that the node keeps to that."""
         node = self._view.nodes[name]
         held = dict(node.demands(task)) if node.capacities else {}
-        if 0 < (capacity := node.capacities.get(MEMORY_BYTES, inf)) < inf:
+        if 0 < (capacity := node.capacities.get(MEMORY, inf)) < inf:
             share = memory_bytes / min(self._memory.room_bytes.get(name, inf), capacity)
-            stated = task.demands.get(MEMORY_BYTES, 0.0)
-            held[MEMORY_BYTES] = min(max(share * capacity, stated), capacity)
+            stated = task.demands.get(MEMORY, 0.0)
+            held[MEMORY] = min(max(share * capacity, stated), capacity)
         return held
 
     def _move_s(self, size: float, source: str, target: str) -> float:

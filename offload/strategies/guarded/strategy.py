@@ -8,7 +8,7 @@ from math import inf
 from statistics import median
 from typing import TYPE_CHECKING
 
-from offload.runtime.capacity import CORES, MEMORY_BYTES
+from offload.formats.resources import CORES, MEMORY
 from offload.runtime.protocol import Decision, Task, View
 from offload.strategies.guarded import attempts
 from offload.strategies.guarded.guards import HeatGuard, MemoryGuard
@@ -107,8 +107,8 @@ class Guarded:
                 if not ready or option.cooling_s or (queues and option.warm):
                     continue
             assignments[task.id] = option.node
-            if MEMORY_BYTES in slot.held:
-                demands[task.id] = {MEMORY_BYTES: slot.held[MEMORY_BYTES]}
+            if MEMORY in slot.held:
+                demands[task.id] = {MEMORY: slot.held[MEMORY]}
         now_s = view.now_s
         if wake_s == inf or now_s + 1e-6 < self._wake_at_s <= now_s + wake_s:
             return Decision(assignments, demands=demands)
