@@ -102,6 +102,10 @@ class View(Protocol):
     def now_s(self) -> float: ...
 
     @property
+    def batch(self) -> int:
+        """The number that the records give the batch under way."""
+
+    @property
     def rng(self) -> np.random.Generator:
         """The strategy's own random numbers, seeded by the run."""
 

@@ -95,6 +95,10 @@ class ClusterView:
         return self._runtime.now_s
 
     @property
+    def batch(self) -> int:
+        return self._runtime.batch
+
+    @property
     def ready(self) -> Sequence[Task]:
         return [*self._runtime.ready.values()]
 

@@ -8,7 +8,6 @@ from offload.plans.evaluation import Evaluation, evaluate_layout
 from offload.plans.layout import as_plan
 from offload.problems.arrays import Floats
 from offload.problems.problem import Problem
-from offload.records import COMPLETED
 from offload.runtime.protocol import Task, View
 from offload.solvers.goal import Deadline, quantile, tolerated
 from offload.solvers.heuristics import complete, estimate
@@ -24,7 +23,7 @@ class Promises:
     def __init__(self, learner: Learner, risk: float) -> None:
         self.stream = False  # whether tasks have arrived while others were under way
         self._learner, self._risk = learner, risk
-        self._open: set[Task] = set()  # at the last decision
+        self._batch: tuple[object, int] | None = None  # with its run's random numbers
         self._known: set[Task] = set()  # of this batch; one that lost its output comes back
         self._arrived: set[Hashable] = set()  # the pipelines that wait for a promise
         self._due_s: dict[Hashable, float] = {}
@@ -32,14 +31,13 @@ class Promises:
     def observe(self, view: View) -> None:
         """Call it at every decision."""
         tasks = set(view.tasks.values())
-        idle = all(view.node_of(task) is None for task in view.tasks)
-        # A batch may repeat the last one's tasks. Those that a failure hands back are not new.
-        if idle and (tasks - self._open or not _just_failed(view)):
-            self._known = set()
+        # A batch may repeat the last one's tasks, and a stream may run empty and begin again.
+        if self._batch != (view.rng, view.batch) or tasks.isdisjoint(self._known):
+            self._batch, self._known = (view.rng, view.batch), set()
         if new := tasks - self._known:
             self.stream = bool(self._known)
             self._known |= new
-        self._open, self._arrived = tasks, {task.pipeline for task in new}
+        self._arrived = {task.pipeline for task in new}
         waiting = {task.pipeline for task in tasks} - self._arrived
         self._due_s = {name: due_s for name, due_s in self._due_s.items() if name in waiting}
 
@@ -89,10 +87,6 @@ class Promises:
                 promises_s[name] = forecast_s * learner.factor
             self._due_s[name] = view.now_s + promises_s[name]
         return whole_s, promises_s
-
-
-def _just_failed(view: View) -> bool:
-    return any(row["status"] != COMPLETED for row in view.records_since(-1))
 
 
 def _members(view: View) -> dict[Hashable, list[Hashable]]:

@@ -61,6 +61,6 @@ class Outcome:
         table["latency_s"] = latency.groupby("batch").mean()
         table["throughput_per_s"] = table["tasks"] / span
         held_s = records.groupby("batch")["seconds"].sum() - table.pop("unheld_s")
-        table["utilisation"] = (held_s / (self._nodes * span)).round(12)
+        table["utilisation"] = held_s / (self._nodes * span)
         first = ["makespan_s", "promised_s", *HAZARDS, "energy_j"]
         return table[first + [name for name in table if name not in first]].reset_index()
