@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -196,6 +196,15 @@ class Problem:
         """A copy with other scenarios, such as those that a solver may see."""
         problem = copy.copy(self)
         vars(problem).update(_sampler=None, draws=draws, structure=structure or self.structure)
+        return problem
+
+    def one_at_a_time(self) -> "Problem":
+        """A copy in which each task has its node to itself. The scenarios must be arrays."""
+        hazards = {name: replace(each, contention=None) for name, each in self.hazards.items()}
+        draws = replace(self.draws, hazards=hazards, contention=None)
+        shares = np.zeros((*self.structure.allowed.shape, 0))
+        problem = self.with_draws(draws, self.structure._replace(shares=shares))
+        problem.capacities = problem.demands = {}
         return problem
 
     def _read_each(

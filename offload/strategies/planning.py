@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from offload.planning.result import Result
 from offload.planning.solve import solve
 from offload.plans.evaluation import evaluate
+from offload.problems.problem import Problem
 from offload.runtime.protocol import Decision, View
 from offload.strategies.drawn import Drawn
 from offload.strategies.learning import Learner
@@ -61,6 +65,7 @@ class Planned:
         self._expected_s: dict[Hashable, float] = {}  # when each planned task should end
         self._promises = Promises(self._learner, risk)
         self._drawn = Drawn()
+        self._alone = False  # whether this batch's tasks each hold a whole node
         self._slack_s = 0.0
         self._replans_left = 0
 
@@ -113,8 +118,8 @@ class Planned:
             name: [task.id for task in (*node.running_tasks, *node.queue)]
             for name, node in view.nodes.items()
         }
-        result = solve(
-            problem,
+        solver = partial(
+            solve,
             **self._goal,
             objective="latency" if self._promises.stream else "quantile",
             tie_break="latency",
@@ -124,6 +129,7 @@ class Planned:
             warm_start=queues if any(queues.values()) else None,
             threads=1,
         )
+        problem, result = self._shared_or_not(problem, solver, warm)
         expected = evaluate(problem, result.plan)
         ends = view.now_s + expected.finish.mean(axis=0)
         self._expected_s = dict(zip(problem.tasks, ends.tolist(), strict=True))
@@ -145,6 +151,32 @@ class Planned:
             demands=reservations(view, problem, assignments),
             pipeline_promises_s=by_pipeline,
         )
+
+    def _shared_or_not(
+        self, problem: Problem, solver: Callable[[Problem], Result], warm: bool
+    ) -> tuple[Problem, Result]:
+        """A plan starts every task that fits, so it can keep tasks apart only by their order.
+
+        Where co-runners do harm, the search therefore also tries one task at a time. A batch's
+        replans keep to the better of the two.
+        """
+        crowded = len(set(problem.started.values())) < len(problem.started)
+        harmful = problem.draws.has_contention() and self._goal["method"] == "search"
+        if crowded or not harmful or self._promises.stream:
+            self._alone = False
+        elif not warm:
+            tried = [(each, solver(each)) for each in (problem, problem.one_at_a_time())]
+            problem, result = min(tried, key=lambda pair: _rank(pair[1]))
+            self._alone = not problem.capacities
+            return problem, result
+        problem = problem.one_at_a_time() if self._alone else problem
+        return problem, solver(problem)
+
+
+def _rank(result: Result) -> tuple[bool, float]:
+    """On the solver's own draws. As in the search, a point of excess risk counts as 1% of time."""
+    excess = sum(miss.rate - miss.risk for miss in result.misses)
+    return bool(result.misses), result.value * math.exp(excess)
 
 
 class Chance(Planned):

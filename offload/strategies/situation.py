@@ -100,7 +100,13 @@ def pose(
 def reservations(
     view: View, problem: Problem, assignments: Mapping[Hashable, str]
 ) -> dict[Hashable, dict[str, float]]:
-    """What the problem has each of these tasks hold on its node, as `Decision.demands`."""
+    """What the problem has each of these tasks hold on its node, as `Decision.demands`.
+
+    In a problem without capacities, that is all that the node has.
+    """
+    if not problem.capacities:
+        wholes = {task: view.nodes[node].capacities for task, node in assignments.items()}
+        return {task: dict(whole) for task, whole in wholes.items() if whole}
     return {
         task: {
             name: float(problem.demands[name][problem.task_index[task], problem.node_index[node]])

@@ -178,6 +178,12 @@ def test_a_plan_fills_the_cores_beside_a_node_that_has_no_capacities(kind):
     assert belief.co_runners.tolist() == [3, 0]
 
 
+def test_tasks_that_slow_each_other_too_much_each_take_the_whole_node():
+    outcome = run(shared({"cores": 2}, contention=3), equal(4), chance(Sharing(3.0)))
+    assert makespan(outcome) == pytest.approx(4)
+    assert not outcome.records["co_runners"].any()
+
+
 def test_the_promise_allows_for_the_slowdown():
     outcome = run(shared({"cores": 2}, contention=0.5), equal(4), chance(Sharing(0.5)))
     assert makespan(outcome) == pytest.approx(3)
