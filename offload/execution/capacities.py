@@ -11,7 +11,7 @@ from offload.errors import InputError
 from offload.execution.workers import Workers
 from offload.formats.resources import CORES, MEMORY
 from offload.problems.arrays import Axes
-from offload.problems.resources import read_resources
+from offload.problems.resources import count_fitting, read_resources
 from offload.runtime.capacity import Amounts, held, suits
 from offload.runtime.protocol import Task
 
@@ -62,12 +62,11 @@ def lack(task: Task, capacities: Amounts) -> str | None:
 
 def most_at_once(tasks: Sequence[Task], capacities: Amounts) -> int:
     """An upper bound on how many of the tasks fit on a node together."""
-    amounts = [held(task.demands, capacities) for task in tasks if capacities]
-    counts = (
-        int((np.cumsum(sorted(each[name] for each in amounts)) <= capacity).sum())
-        for name, capacity in capacities.items()
-    )
-    return min(counts, default=0)
+    if not capacities:
+        return 0
+    amounts = [held(task.demands, capacities) for task in tasks]
+    demands = {name: [each[name] for each in amounts] for name in capacities}
+    return int(count_fitting(capacities, demands))
 
 
 def _needs(task: Task, capacities: Mapping[str, Any]) -> Amounts:

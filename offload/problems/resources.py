@@ -71,6 +71,15 @@ class Resources:
         )
 
 
+def count_fitting(capacities: Mapping[str, ArrayLike], demands: Mapping[str, ArrayLike]) -> Any:
+    """The most tasks that can fit together. Each demand has the tasks along its first axis."""
+    counts = [
+        (np.cumsum(np.sort(demands[name], axis=0), axis=0) <= np.asarray(capacity)).sum(axis=0)
+        for name, capacity in capacities.items()
+    ]
+    return np.min(counts, axis=0)
+
+
 def read_resources(capacities: Amounts | None, demands: Amounts | None, axes: Axes) -> Resources:
     capacities, demands = by_name("capacities", capacities), by_name("demands", demands)
     for name in demands:
