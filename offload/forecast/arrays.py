@@ -31,6 +31,11 @@ def group_codes(*columns: Any) -> Ints:
     return codes
 
 
+def paired(first: Ints, second: Ints) -> Ints:
+    """As `group_codes` for two columns of codes, but quicker, and with gaps between the codes."""
+    return np.asarray(first * (second.max(initial=0) + 2) + second + 1)
+
+
 def padded(values: Floats, size: int) -> Floats:
     """With zeros added, to have at least `size` values."""
     return np.concatenate([values, np.zeros(max(size - len(values), 0))])

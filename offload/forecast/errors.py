@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from offload.forecast import settings
-from offload.forecast.arrays import Floats, Ints, group_codes
+from offload.forecast.arrays import Floats, Ints, paired
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.features.repeats import inputs
 from offload.forecast.features.schema import NEW
@@ -23,26 +23,30 @@ from offload.forecast.model import Model, Query, scored
 
 class Error(NamedTuple):
     groups: Ints  # (rows,)
-    sd: Floats  # (rows,) or (draws, rows)
+    sd: Floats  # (rows,) or (rows, draws)
     table: Floats | None = None  # from `Tails.table`; None for a normal error
     line: Ints | int = 0  # each row's line of the table
     correlation: float = 0.0  # between the groups, in rows that are equal in `within`
     within: Ints | None = None
 
     def values(self, normal: Floats) -> Floats:
-        """(draws, rows), from standard normals of that shape or of (draws, 1)."""
-        sd = self.sd.astype(np.float32, copy=False)
+        """(rows, draws), from standard normals of that shape or of (draws,)."""
         if self.table is None:
-            return normal * sd
+            return normal * self.sds
         steps = (normal.clip(SCORES[0], SCORES[-1]) - SCORES[0]) / (SCORES[1] - SCORES[0])
-        at = (steps + 0.5).astype(np.intp) + self.line * len(SCORES)
-        return np.asarray(self.table[0].take(at) * sd + self.table[1].take(at))
+        at = (steps + 0.5).astype(np.intp) + np.reshape(self.line, (-1, 1)) * len(SCORES)
+        return np.asarray(self.table[0].take(at) * self.sds + self.table[1].take(at))
+
+    @property
+    def sds(self) -> Floats:
+        """(rows, 1) or (rows, draws)."""
+        return (self.sd if self.sd.ndim > 1 else self.sd[:, None]).astype(np.float32, copy=False)
 
 
 def level_errors(model: Model, query: Query, place: int, scores: Benchmarks | None) -> list[Error]:
     """Those that depend on the kind, the node and the batch alone."""
     levels, kind, node = model.levels[place], query.kind, query.node
-    pooled, pair_group = levels.pooled(), group_codes(query.kind_group, query.node_group)
+    pooled, pair_group = levels.pooled(), paired(query.kind_group, query.node_group)
     node_sd = np.sqrt(pooled.node_variance[kind, node])
     if scores and place == 0:
         node_sd = scored(query, scores, scores.sds, node_sd)
@@ -64,14 +68,14 @@ def level_errors(model: Model, query: Query, place: int, scores: Benchmarks | No
         Error(query.kind_group, np.sqrt(pooled.kind_variance[kind, node])),
         Error(pair_group, np.sqrt(pooled.pair_variance[kind, node])),
         Error(
-            group_codes(query.node_group, query.ahead),
+            paired(query.node_group, query.ahead),
             np.sqrt(of_node.variance + of_node.noise),
             *levels.nodes.tails.table(now, node, 0 * level),
             levels.nodes.correlation.value,
             query.ahead,
         ),
         Error(
-            group_codes(query.kind_group, query.ahead),
+            paired(query.kind_group, query.ahead),
             np.sqrt(of_kind.variance + of_kind.noise),
             *levels.kinds.tails.table(now, np.full_like(kind, NEW), level),
             levels.kinds.correlation.value,
@@ -94,22 +98,23 @@ def task_errors(model: Model, query: Query, place: int, index: Ints) -> list[Err
         model.schema.responses[model.schema.continuous[place]],
         design.noise_label(rows),
     )
-    noise = Error(query.task_group, fit.noise_sd[place].take(label, axis=1)[index])
     if model.moves:
         pair = levels.pair(query.kind, query.node)
         sd = fit.usual_sd[place, label] * np.sqrt(levels.pairs.factor(pair, query.kind, query.node))
         level = levels.pooled().mean[query.kind, query.node] / levels.unit
         table, line = levels.pairs.tails.table(levels.now + 1, query.node, level)
         least = settings.LEAST_NOISE_SD * response.unit
-        together = (levels.pairs.correlation.value, group_codes(query.node_group, query.ahead))
+        together = (levels.pairs.correlation.value, paired(query.node_group, query.ahead))
         noise = Error(query.task_group, np.maximum(sd, least), table, line, *together)
+    else:
+        noise = Error(query.task_group, fit.noise_sd[place, index].T[label])
     new_task, same_input = rows.task == NEW, inputs(rows, model.schema)
     effect, share = new_task * model.task_sd[place, rows.kind], model.input_share[place]
     return [
         noise,
         Error(query.kind_group, new_task * design.extrapolation_sd(rows, response)),
         Error(same_input, effect * np.sqrt(share)),
-        Error(group_codes(query.kind_group, same_input), effect * np.sqrt(1 - share)),
+        Error(paired(query.kind_group, same_input), effect * np.sqrt(1 - share)),
     ]
 
 

@@ -37,7 +37,6 @@ from offload.forecast.problems import tasks_for
 from offload.forecast.quantiles import upper_quantiles
 from offload.forecast.regression import Progress
 from offload.forecast.replay import Batch, batch_rows, task_codes
-from offload.forecast.scenarios import draw_scenarios
 from offload.forecast.steps import Steps
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
@@ -365,6 +364,8 @@ class Forecaster:
                 or (tasks, nodes). Past the log's range, that widens the contention and warns.
             failures: Whether a duration includes failed attempts, and the waits after them.
         """
+        from offload.forecast.scenarios import draw_scenarios  # loads numba
+
         draws, names = check_count("draws", draws, 1), self._nodes(nodes)
         require(tasks, "kind", "tasks")
         if self._model.schema.counts_co_runners:

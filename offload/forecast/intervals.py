@@ -27,7 +27,7 @@ def summarise(
 
     def normals(rng: np.random.Generator) -> Floats:
         """Evenly spaced normal scores, each with its mirror image: little Monte Carlo error."""
-        return np.outer([1, -1], rng.permutation(grid)).astype(np.float32).reshape(-1, 1)
+        return np.outer([1, -1], rng.permutation(grid)).astype(np.float32).ravel()
 
     out = np.empty((len(query.rows), len(schema.responses), len(STATISTICS)))
     for start in range(0, len(out), _CHUNK_ROWS):
@@ -38,20 +38,20 @@ def summarise(
             errors = level_errors(model, part, place, scores) + task_errors(
                 model, part, place, index
             )
-            variance = sum(e.sd**2 for e in errors if e.table is None)
-            variance += model.design.co_runner_sd(part.rows, place) ** 2
+            crowding = model.design.co_runner_sd(part.rows, place) ** 2
             if (sharing := model.design.sharing) and place == 0:
-                variance += (sharing.slope_sd * sharing.excess(part.rows)) ** 2
+                crowding += (sharing.slope_sd * sharing.excess(part.rows)) ** 2
+            variance = sum(e.sds**2 for e in errors if e.table is None) + crowding[:, None]
             own += np.sqrt(variance) * normals(rng)
             for error in (error for error in errors if error.table is not None):
                 own += error.values(normals(rng))
         links = dict(zip(schema.continuous, linked, strict=True))
         for fit in model.discrete:
             means = model.discrete_links(fit, part.rows, linked[schema.causes(fit.family)], index)
-            means += fit.noise_sd[:, index, :1] * normals(rng)
+            means += fit.noise_sd[:, None, index, 0] * normals(rng)
             links |= zip(schema.of_family(fit.family), means, strict=True)
         for r, response in enumerate(schema.responses):
-            out[chunk, r] = _statistics(response, links[r].T.astype(float), shares, rng)
+            out[chunk, r] = _statistics(response, links[r].astype(float), shares, rng)
     return out
 
 

@@ -28,7 +28,7 @@ from offload.forecast.pilot import beyond_limits
 from offload.forecast.regression import Regression
 from offload.formats.logs.rows import is_censored
 
-CHUNK_ROWS = 4000  # of the design matrix at a time
+CHUNK_ROWS = 8000  # of the design matrix at a time
 
 
 class Shift(NamedTuple):
@@ -153,32 +153,33 @@ class Model:
     def means(
         self, query: Query, places: Sequence[int], index: Ints, scores: Benchmarks | None
     ) -> Floats:
-        """(responses, draws, rows), for the continuous ones in `places`, the duration first."""
+        """(responses, rows, draws), for the continuous ones in `places`, the duration first."""
         rows = query.rows
         means = self.regression.means(matrix(self.design.blocks(rows))[0], rows.task, places, index)
         offsets = self.design.offsets(rows)
+        if scores:
+            offsets[:, 0] += self.schema.duration_sign * scored(query, scores, scores.shifts, 0.0)
         for own, place in zip(means, places, strict=True):
             level = self.levels[place].pooled().mean[query.kind, query.node]
-            own += (level + offsets[:, place]).astype(np.float32)
-        if scores:
-            means[0] += self.schema.duration_sign * scored(query, scores, scores.shifts, 0.0)
+            own += (level + offsets[:, place]).astype(np.float32)[:, None]
         return means
 
     def gains(self, query: Query, places: Sequence[int], index: Ints) -> Floats:
-        """(responses, draws, rows): what one more co-runner adds to `means`."""
+        """(responses, rows, draws): what one more co-runner adds to `means`."""
         one, none = (query.beside(np.full(len(query.rows), count)).rows for count in (1.0, 0.0))
         change = matrix(self.design.blocks(one))[0] - matrix(self.design.blocks(none))[0]
-        change = change[:, self.regression.columns].astype(np.float32)
-        moved = np.flatnonzero(change.any(axis=0))
-        return np.asarray(self.regression.coef[..., moved][places][:, index] @ change[:, moved].T)
+        moved = np.flatnonzero(change.any(axis=0)[self.regression.columns])
+        coef = self.regression.coef[..., moved][places][:, index].swapaxes(1, 2)
+        return np.asarray(change[:, self.regression.columns[moved]].astype(np.float32) @ coef)
 
     def discrete_links(self, fit: Regression, rows: Rows, causes: Floats, index: Ints) -> Floats:
-        """(responses, draws, rows) without the noise, given (causes, draws, rows)."""
+        """(responses, rows, draws) without the noise, given (causes, rows, draws)."""
         X = matrix(self.design.discrete_blocks(rows))[0]
         width, X = X.shape[1], np.hstack([X, np.zeros((len(X), len(causes)))])
         links = fit.means(X, rows.task, range(len(fit.coef)), index)
         for place in np.flatnonzero(fit.columns >= width):
-            links += fit.coef[:, index, place, None] * causes[fit.columns[place] - width]
+            for own, coef in zip(links, fit.coef[:, index, place], strict=True):
+                own += coef * causes[fit.columns[place] - width]
         return links
 
     def _shift(self, kind: int, node: int, size: float) -> Shift:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from offload.forecast.arrays import Floats, Ints
 from offload.forecast.features.design import Block, matrix
@@ -17,6 +17,8 @@ Progress = Callable[[int, int], None]
 
 _CHAINS = 2
 _CHECKED_ROWS = 24
+_FEWEST_SPARSE_ROWS = 500
+_DENSE = 0.1  # a column with more than this share of its rows filled is quicker to multiply whole
 # A Monte Carlo error below this share of the noise, or this much in a chance, changes no plan.
 _HARMLESS, _HARMLESS_CHANCE = 0.1, 0.02
 
@@ -94,7 +96,7 @@ class Regression:
             for name in ("intercept_labels", "noise_labels")
         )
         means = fit.means(design[chosen], task, range(len(coef)), np.arange(fit.draws))
-        return replace(fit, r_hat=_r_hat(family, means, noise_sd[..., label]))
+        return replace(fit, r_hat=_r_hat(family, means.swapaxes(1, 2), noise_sd[..., label]))
 
     @property
     def draws(self) -> int:
@@ -106,17 +108,22 @@ class Regression:
         return np.asarray(np.median(self.noise_sd, axis=1), float)
 
     def means(self, X: Floats, task: Ints, responses: Sequence[int], index: Ints) -> Floats:
-        """(responses, draws, rows): the rows' means under the posterior draws `index`."""
-        X = X[:, self.columns]
-        # A batch has few of the kinds, so most columns are empty.
-        filled = np.flatnonzero(X.any(axis=0))
-        X = np.column_stack([X[:, filled], np.ones(len(X))]).astype(np.float32)
-        out = np.empty((len(responses), len(index), len(X)), np.float32)
+        """(responses, rows, draws): the rows' means under the posterior draws `index`."""
+        X = X.astype(np.float32).take(self.columns, axis=1)
+        # Most columns belong to one kind or node, and a batch has few of the kinds.
+        filled = np.count_nonzero(X, axis=0)
+        few = (filled <= _DENSE * len(X)) & (filled > 0) & (len(X) >= _FEWEST_SPARSE_ROWS)
+        many = (filled > 0) & ~few
+        whole = np.column_stack([X[:, many], np.ones(len(X), np.float32)])
+        rest = sparse.csr_array(X[:, few]) if few.any() else None
+        out = np.empty((len(responses), len(X), len(index)), np.float32)
         for own, response in zip(out, responses, strict=True):
-            coef = self.coef[response].take(filled, axis=1)
-            np.matmul(np.column_stack([coef, self.intercept[response]])[index], X.T, out=own)
-            if self.task_effects.shape[-1] > 1:
-                own += self.task_effects[response].take(task, axis=1)[index]
+            coef = self.coef[response].take(index, axis=0).T
+            np.matmul(whole, np.vstack([coef[many], self.intercept[response, index]]), out=own)
+            if rest is not None:
+                own += rest @ coef[few]
+            if (task >= 0).any() and self.task_effects.shape[-1] > 1:
+                own += self.task_effects[response].T[task].take(index, axis=1)
         return out
 
     def average(self, X: Floats, task: Ints) -> Floats:

@@ -1,4 +1,7 @@
-"""Scenarios: joint draws of every task's duration and hazards on every node."""
+"""Scenarios: joint draws of every task's duration and hazards on every node.
+
+Draws are the last axis while they are made, so that rows which share an error add whole vectors.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from offload.forecast import settings
-from offload.forecast.arrays import Floats, Ints, group_codes
+from offload.forecast import kernels, settings
+from offload.forecast.arrays import Floats, Ints, paired
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.errors import Error, level_errors, task_errors
 from offload.forecast.model import CHUNK_ROWS, Model, Query
@@ -17,6 +20,7 @@ from offload.problems.scenarios import Hazard, Scenarios
 from offload.records import HAZARDS, THROUGHPUT_WINDOW_S
 
 _LONGEST_LOG_S = 40.0
+_TRANSPOSED_ROWS = 64  # at a time, so that they stay in the cache
 
 
 def draw_scenarios(
@@ -30,7 +34,7 @@ def draw_scenarios(
     """
     schema, design = model.schema, model.design
     count, nodes = len(query.rows), len(query.nodes)
-    shape = (draws, count // nodes, nodes)
+    shape = (count // nodes, nodes, draws)
     # Most of a plan's tasks start well after the state was read.
     query = replace(query, rows=replace(query.rows, fresh=query.rows.fresh & (not design.work_s)))
     sharing, crowded = design.sharing, query
@@ -45,54 +49,64 @@ def draw_scenarios(
     chunks = [slice(at, at + CHUNK_ROWS) for at in range(0, max(len(probed.rows), 1), CHUNK_ROWS)]
 
     def rise(values: Floats) -> Floats:
-        """(..., draws, nodes): the change from the first probes to the second, for each second."""
+        """(draws, nodes): the change from the first probes to the second, for each second."""
         span_s = max(design.work_s, _work_per_node_s(durations))
-        return (values[..., count + nodes :] - values[..., count : count + nodes]) / span_s
+        return (values[count + nodes :] - values[count : count + nodes]).T / span_s
+
+    def by_draw(values: Floats) -> Floats:
+        """(draws, tasks, nodes), without the probes."""
+        out = np.empty((draws, count), np.float32)
+        for start in range(0, count, _TRANSPOSED_ROWS):
+            rows = slice(start, min(start + _TRANSPOSED_ROWS, count))
+            out[:, rows] = values[rows].T
+        return out.reshape(draws, *shape[:2])
 
     linked = _joined([model.means(probed.take(chunk), places, index, scores) for chunk in chunks])
     root = np.linalg.cholesky(model.regression.correlation[np.ix_(places, places)])
-    cell = group_codes(query.kind_group, query.node_group, query.ahead)
-    cells = query.take(np.unique(cell, return_index=True)[1])
-    shared = np.zeros((len(places), draws, len(cells.rows)), np.float32)
+    cell = paired(paired(query.kind_group, query.node_group), query.ahead)
+    _, first, cell = np.unique(cell, return_index=True, return_inverse=True)
+    cells = query.take(first)
+    shared = np.zeros((len(places), len(cells.rows), draws), np.float32)
     _add(shared, [level_errors(model, cells, place, scores) for place in places], root, rng)
-    linked[..., :count] += shared.take(cell, axis=2)
+    for own, of_cells in zip(linked, shared, strict=True):
+        kernels.add_normal(own[:count], np.ones((count, 1), np.float32), of_cells, cell)
     # The noise is that of the most crowded case, since a plan's sums are made of those.
     noisy = crowded if sharing else query
-    _add(linked[..., :count], [task_errors(model, noisy, p, index) for p in places], root, rng)
+    _add(linked[:, :count], [task_errors(model, noisy, p, index) for p in places], root, rng)
 
-    logs, contention = schema.duration_sign * linked[0, :, :count], None
+    logs, contention = schema.duration_sign * linked[0, :count], None
+    beside = usual.astype(np.float32)[:, None]
     if sharing:
         gains = _gains(model, crowded, usual, places, index, root, rng)
-        contention = (schema.duration_sign * gains[0]).clip(min=0)
-        logs -= contention * usual
-        contention = np.expm1(contention).reshape(shape)
-    durations = np.exp(logs.clip(max=_LONGEST_LOG_S, out=logs), out=logs).reshape(shape)
+        rate = np.maximum(schema.duration_sign * gains[0], 0)
+        logs -= rate * beside
+        contention = by_draw(np.exp(rate, out=rate) - 1)
+    durations = by_draw(np.exp(np.minimum(logs, _LONGEST_LOG_S, out=logs), out=logs))
     if schema.duration_sign < 0:
         durations *= THROUGHPUT_WINDOW_S
     slopes = None if probed is query else schema.duration_sign * rise(linked[0])
     if not causes:
         return Scenarios(durations, slopes=slopes, contention=contention)
 
-    fit, linked = model.discrete[-1], linked[[places.index(cause) for cause in causes]]
+    # The causes are the last of the places.
+    fit, linked = model.discrete[-1], linked[-len(causes) :]
     of_odds: Sequence[Floats | None] = [None] * len(flags)
     if sharing and count:
-        gains = gains[[places.index(cause) for cause in causes]]
-        linked[..., :count] -= gains * usual
-        of_causes = gains.reshape(len(causes), *shape).mean(axis=2)
-        of_odds = list(_gain_in_odds(model, query, of_causes, index))
+        gains = gains[-len(causes) :]
+        of_causes = gains.reshape(len(causes), *shape).mean(axis=1)
+        of_odds = list(_gain_in_odds(model, query, of_causes, index).swapaxes(1, 2))
+        linked[:, :count] -= np.multiply(gains, beside, out=gains)
     alone = probed.beside(np.zeros(len(probed.rows))).rows
-    odds = _joined(
-        [model.discrete_links(fit, alone.take(c), linked[..., c], index) for c in chunks]
-    )
-    luck = (len(odds), *shape[:-1], 1)
-    noise = fit.noise_sd[:, index, :1, None] * rng.standard_normal(luck, np.float32)
+    odds = _joined([model.discrete_links(fit, alone.take(c), linked[:, c], index) for c in chunks])
+    luck = (len(odds), shape[0], draws)
+    noise = fit.noise_sd[:, None, index, 0] * rng.standard_normal(luck, np.float32)
     # The log odds of an even draw have the logistic distribution.
     noise += special.logit(rng.random(luck, np.float32).clip(min=1e-7))
-    margins = odds[..., :count].reshape(len(odds), *shape)
-    margins += noise
+    for own, of_tasks in zip(odds, noise, strict=True):
+        own[:count].reshape(shape)[...] += of_tasks[:, None]
     hazards = {
-        name: Hazard(margins[place], None if probed is query else rise(odds[place]), of_odds[place])
-        for place, name in enumerate(flags)
+        name: Hazard(by_draw(own), None if probed is query else rise(own), gain)
+        for name, own, gain in zip(flags, odds, of_odds, strict=True)
         if name in HAZARDS
     }
     return Scenarios(durations, hazards, slopes, contention=contention)
@@ -107,7 +121,7 @@ def _gains(
     root: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """(responses, draws, rows): what one more co-runner adds on the link scale.
+    """(responses, rows, draws): what one more co-runner adds on the link scale.
 
     Past the log's range the line is in doubt, so it turns about the `usual` co-runners by as much
     as gives the right spread at the query's. The slowdown also varies from one occasion to the
@@ -126,7 +140,7 @@ def _gains(
 
 
 def _gain_in_odds(model: Model, query: Query, of_causes: Floats, index: Ints) -> Floats:
-    """(flags, draws, nodes), from the causes' gains (causes, draws, nodes).
+    """(flags, nodes, draws), from the causes' gains (causes, nodes, draws).
 
     The odds jump with the first co-runner, and a plan counts any as at least one. This line is
     right for a task alone and for one with the usual co-runners, or with one if they are fewer.
@@ -135,34 +149,45 @@ def _gain_in_odds(model: Model, query: Query, of_causes: Floats, index: Ints) ->
     counts = query.rows.co_runners.reshape(-1, len(query.nodes)).mean(axis=0)
     counts = counts.clip(min=1.0)
     alone, beside = (
-        model.discrete_links(fit, first.beside(k).rows, k * of_causes, index)
+        model.discrete_links(fit, first.beside(k).rows, k[:, None] * of_causes, index)
         for k in (0 * counts, counts)
     )
-    return np.asarray((beside - alone) / counts)
+    return np.asarray((beside - alone) / counts[:, None])
 
 
 def _add(
     linked: Floats, errors: Sequence[Sequence[Error]], root: Floats, rng: np.random.Generator
 ) -> None:
-    """Add a draw of each response's `errors` to `linked`, which is (responses, draws, rows)."""
+    """Add a draw of each response's `errors` to `linked`, which is (responses, rows, draws)."""
 
-    def draw(groups: Ints) -> Floats:
-        white = rng.standard_normal((*linked.shape[:2], groups.max() + 1), np.float32)
-        return np.tensordot(root.astype(np.float32), white, axes=1).take(groups, axis=2)
+    def draw(count: int) -> Floats:
+        white = rng.standard_normal((len(linked), count * linked.shape[2]), np.float32)
+        return (root.astype(np.float32) @ white).reshape(len(linked), count, -1)
 
     for alike in zip(*errors, strict=True):
-        if not any(error.sd.any() for error in alike):
+        used = np.any([error.sds.any(axis=1) for error in alike], axis=0)
+        if not used.any():
             continue
-        normals = draw(alike[0].groups)
-        if (within := alike[0].within) is not None and any(error.correlation for error in alike):
-            share = np.array([error.correlation for error in alike], np.float32)[:, None, None]
-            normals = np.sqrt(1 - share) * normals + np.sqrt(share) * draw(within)
-        for own, error, normal in zip(linked, alike, normals, strict=True):
-            own += error.values(normal)
+        # Rows that have none of this error need no normals of their own.
+        groups = np.zeros(len(used), np.intp)
+        groups[used] = np.unique(alike[0].groups[used], return_inverse=True)[1]
+        within = 0 * groups if alike[0].within is None else alike[0].within
+        within = np.unique(within, return_inverse=True)[1]
+        size = groups.max() + 1
+        for own, error, normals in zip(linked, alike, draw(size + within.max() + 1), strict=True):
+            if error.table is not None:
+                normals[:size] *= (1 - error.correlation) ** 0.5
+                normals[size:] *= error.correlation**0.5
+                parts, lines = (groups, size + within), error.line + 0 * groups
+                kernels.add_resampled(own, error.sds, normals, parts, error.table, lines)
+            elif error.sd.ndim == 1:
+                kernels.add_normal(own, error.sds, normals, groups)
+            else:
+                own += error.values(normals[groups])
 
 
 def _joined(parts: list[Floats]) -> Floats:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def _with_probes(query: Query, work_s: float) -> Query:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from offload.forecast import settings
-from offload.forecast.arrays import Floats, Ints, group_codes, padded
+from offload.forecast.arrays import Floats, Ints, padded, paired
 
 # The normal scores at which a distribution is tabulated.
 SCORES = np.linspace(-4.5, 4.5, 1025)
@@ -94,13 +94,14 @@ class Tails:
 
         A row draws mostly on the errors of its own group, at levels like its own.
         """
-        level = np.round(level / settings.TAIL_SPAN) * settings.TAIL_SPAN
-        line = group_codes(group, level)
-        first = np.unique(line, return_index=True)[1]
+        steps, step = np.unique(np.round(level / settings.TAIL_SPAN), return_inverse=True)
+        _, first, line = np.unique(paired(group, step), return_index=True, return_inverse=True)
         quantiles = _tabulator(np.asarray(self.errors, float).tobytes(), now)
         table = np.empty((2, len(first), len(SCORES)), np.float32)
         for place, row in enumerate(first):
-            table[:, place] = quantiles(int(group[row]), float(level[row]))
+            table[:, place] = quantiles(
+                int(group[row]), float(steps[step[row]] * settings.TAIL_SPAN)
+            )
         return table, line
 
 
@@ -110,22 +111,33 @@ class Tails:
 def _tabulator(errors: bytes, now: int) -> Callable[[int, float], Floats]:
     """From a group and a level to their line of `Tails.table`."""
     count, chances = settings.TAIL_PRIOR_COUNT, special.ndtr(SCORES)
-    columns: Floats = np.frombuffer(errors).reshape(-1, 5).T
-    batch, groups, body, rest, levels = columns
-    body, rest = np.concatenate([body, SCORES]), padded(rest, len(rest) + len(SCORES))
-    order, recent = np.lexsort((rest, body)), np.exp((batch - now) / settings.TAIL_MEMORY)
-    normal = count * np.diff(chances, prepend=0)
+    # The normal prior joins the errors, as scores of no batch, group or level.
+    prior = np.full((len(SCORES), 5), np.nan)
+    prior[:, 2], prior[:, 3] = SCORES, 0
+    rows = np.vstack([np.frombuffer(errors).reshape(-1, 5), prior])
+    # Only errors that were cut at `settings.OUTLIER` are tied, and have a rest.
+    order = np.argsort(rows[:, 2] + 1e-6 * np.arctan(rows[:, 3]))
+    batch, groups, body, rest, levels = rows.T.take(order, axis=1)
+    normal = np.append(np.zeros(len(rows) - len(prior)), count * np.diff(chances, prepend=0))[order]
+    values = np.array([body, rest], np.float32)
+
+    @lru_cache(maxsize=32)
+    def weights(level: float) -> tuple[Floats, Floats]:
+        """Each error's weight, and the distribution function of all groups together."""
+        distance = np.square((levels - level) / settings.TAIL_SPAN) / 2
+        weight = np.exp((batch - now) / settings.TAIL_MEMORY - distance)
+        sums = np.cumsum(np.fmax(weight, normal))
+        return weight, sums / sums[-1]
 
     @lru_cache(maxsize=512)
     def quantiles(group: int, level: float) -> Floats:
-        weight = recent * np.exp(-np.square((levels - level) / settings.TAIL_SPAN) / 2)
-        own = padded(weight * (groups == group), len(body))
-        weight = np.concatenate([weight, normal])
+        weight, of_all = weights(level)
+        members = np.flatnonzero(groups == group)
+        own = np.append(0, np.cumsum(weight[members]))
         # The group's own errors get their share once they outweigh the prior.
-        share = settings.TAIL_OWN_SHARE * own.sum() / (own.sum() + count)
-        mixed = share * own / (own.sum() or 1) + (1 - share) * weight / weight.sum()
-        at = np.searchsorted(np.cumsum(mixed[order]), chances)
-        chosen = order[at.clip(max=len(order) - 1)]
-        return np.array([body[chosen], rest[chosen]], np.float32)
+        own *= settings.TAIL_OWN_SHARE / (own[-1] + count)
+        steps = np.diff(np.concatenate([[0], members, [len(rows)]]))
+        mixed = np.repeat(own, steps) + (1 - own[-1]) * of_all
+        return values.take(np.searchsorted(mixed, chances), axis=1, mode="clip")
 
     return quantiles

@@ -56,8 +56,8 @@ def test_in_draws_from_the_forecast_no_more_batches_overflow_than_the_risk(forec
     index = np.arange(draws) % model.regression.draws
     logs = model.means(query, [1], index, None)[0]
     for error in level_errors(model, query, 1, None) + task_errors(model, query, 1, index):
-        logs += error.values(rng.standard_normal((draws, error.groups.max() + 1))[:, error.groups])
-    excess = np.exp(logs) - reserved_memory(forecaster, tasks, ["mid"], 0.05).T
+        logs += error.values(rng.standard_normal((error.groups.max() + 1, draws))[error.groups])
+    excess = np.exp(logs.T) - reserved_memory(forecaster, tasks, ["mid"], 0.05).T
     # Nodes that the reservations fill exactly, with one task at a time or with three.
     for together in (1, 3):
         overflows = (excess.reshape(draws, -1, together).sum(axis=2) > 0).any(axis=1)
