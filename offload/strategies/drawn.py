@@ -14,25 +14,32 @@ from offload.runtime.protocol import View
 
 
 class Drawn:
-    """The latest scenarios, with the tasks and the nodes that they were drawn for."""
+    """The latest scenarios and reservations of memory, with their tasks and nodes."""
 
     def __init__(self) -> None:
         self._nodes: list[str] = []
 
-    def keep(self, view: View, scenarios: Scenarios) -> None:
-        self._scenarios, self._nodes = scenarios, list(view.available)
+    def keep(self, view: View, scenarios: Scenarios, reserved: Floats | None) -> None:
+        self._scenarios, self._reserved, self._nodes = scenarios, reserved, list(view.available)
         self._rows = {task: row for row, task in enumerate(view.tasks.values())}
         self._run_s = _running_s(view)
 
-    def rest(self, view: View, draws: int) -> Scenarios | None:
-        """The first `draws`, for the tasks that are left; None if a task or the nodes are new.
+    def covers(self, view: View) -> bool:
+        """Whether neither a task nor the nodes are new."""
+        tasks = view.tasks.values()
+        return list(view.available) == self._nodes and all(task in self._rows for task in tasks)
+
+    def reserved(self, view: View) -> Floats | None:
+        """For the tasks that are left. The risk stays divided among all that there were."""
+        rows = [self._rows[task] for task in view.tasks.values()]
+        return None if self._reserved is None else self._reserved[rows]
+
+    def rest(self, view: View, draws: int) -> Scenarios:
+        """The first `draws`, for the tasks that are left.
 
         The work that each node has done since counts as work before them, as it did in the plan.
         """
-        tasks = view.tasks.values()
-        if list(view.available) != self._nodes or any(task not in self._rows for task in tasks):
-            return None
-        drawn, rows = self._scenarios, [self._rows[task] for task in tasks]
+        drawn, rows = self._scenarios, [self._rows[task] for task in view.tasks.values()]
         durations, work_s = np.asarray(drawn.durations)[:draws], _running_s(view) - self._run_s
         for task, row in self._rows.items():
             if task.id not in view.tasks and (node := view.node_of(task.id)) in self._nodes:
@@ -43,11 +50,13 @@ class Drawn:
             return None if values is None else np.asarray(values)[:draws]
 
         def rise(slopes: object) -> Floats | float:
-            return 0.0 if slopes is None else (np.asarray(slopes)[:draws] * work_s)[:, None]
+            if slopes is None:
+                return 0.0
+            return (np.asarray(slopes)[:draws] * work_s).astype(durations.dtype)[:, None]
 
         hazards = {
             name: Hazard(
-                np.asarray(each.margins)[:draws, rows] + rise(each.slopes),
+                np.asarray(each.margins)[:draws].take(rows, axis=1) + rise(each.slopes),
                 first(each.slopes),
                 first(each.contention),
             )
@@ -56,10 +65,11 @@ class Drawn:
         contention = first(drawn.contention)
         return replace(
             drawn,
-            durations=durations[:, rows] * np.maximum(0.0, 1 + rise(drawn.slopes)),
+            durations=durations.take(rows, axis=1)
+            * np.maximum(0, 1 + rise(drawn.slopes), dtype=durations.dtype),
             hazards=hazards,
             slopes=first(drawn.slopes),
-            contention=None if contention is None else contention[:, rows],
+            contention=None if contention is None else contention.take(rows, axis=1),
         )
 
 

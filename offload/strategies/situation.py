@@ -18,7 +18,6 @@ from offload.problems.arrays import Floats
 from offload.problems.links import Links
 from offload.problems.problem import Problem
 from offload.problems.scenarios import Hazard, Scenarios
-from offload.runtime.capacity import held
 from offload.runtime.protocol import View
 from offload.strategies.drawn import Drawn
 
@@ -52,12 +51,16 @@ def pose(
             if parent in tasks:
                 graph.add_edge(parent, task.id, bytes=size)
 
-    capacities, demands = _resources(view, forecaster, risk)
-    sharing = {"co_runners": most_co_runners(capacities, demands)} if capacities else {}
     drawn = drawn or Drawn()
-    if (scenarios := drawn.rest(view, draws)) is None:
+    known = drawn.covers(view)
+    reserved = drawn.reserved(view) if known else _reserved(view, forecaster, risk)
+    capacities, demands = _resources(view, reserved)
+    if known:
+        scenarios = drawn.rest(view, draws)
+    else:
+        sharing = {"co_runners": most_co_runners(capacities, demands)} if capacities else {}
         scenarios = draw_scenarios(view, forecaster, draws, **sharing)
-        drawn.keep(view, scenarios)
+        drawn.keep(view, scenarios, reserved)
     durations = np.array(scenarios.durations)
     contention = np.broadcast_to(
         0.0 if scenarios.contention is None else scenarios.contention, durations.shape
@@ -136,28 +139,31 @@ def _tables(view: View) -> tuple[pd.DataFrame, pd.DataFrame]:
     return tasks, pd.DataFrame([view.nodes[node].predictors for node in nodes], index=nodes)
 
 
-def _resources(
-    view: View, forecaster: Forecaster, risk: float
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
+def _reserved(view: View, forecaster: Forecaster, risk: float) -> Floats | None:
+    """(tasks, nodes): the bytes that tasks reserve, if a node's memory is a capacity."""
+    if not any(MEMORY in view.nodes[node].capacities for node in view.available):
+        return None
+    tasks, state = _tables(view)
+    return reserved_memory(forecaster, tasks, view.available, risk, state=state)
+
+
+def _resources(view: View, reserved: Floats | None) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The capacities (nodes,) and the demands (tasks, nodes); both empty if no node has any."""
     nodes, tasks = [view.nodes[name] for name in view.available], list(view.tasks.values())
     if not (names := [name for node in nodes for name in node.capacities]):
         return {}, {}
-    reserved = None
-    if MEMORY in names:
-        table, state = _tables(view)
-        reserved = reserved_memory(forecaster, table, view.available, risk, state=state)
     # A node that runs one task at a time is one with a single core.
     limits = [node.capacities or {CORES: 1.0} for node in nodes]
     capacities = {n: np.array([own.get(n, np.inf) for own in limits]) for n in (CORES, *names)}
     demands: dict[str, Floats] = {n: np.zeros((len(tasks), len(nodes))) for n in capacities}
     for column, node in enumerate(nodes):
-        running = node.running_tasks
-        for row, task in enumerate(tasks):
-            holds = dict(node.demands(task) or limits[column])
-            unstated = MEMORY in holds and MEMORY not in task.demands
-            if reserved is not None and unstated and task not in running:
-                holds[MEMORY] = max(holds[MEMORY], reserved[row, column])
-            for name, amount in held(holds, limits[column]).items():
-                demands[name][row, column] = amount
+        holds = [node.demands(task) or limits[column] for task in tasks]
+        for name in limits[column]:
+            demands[name][:, column] = [own[name] for own in holds]
+        if reserved is not None and MEMORY in limits[column]:
+            running, memory = node.running_tasks, demands[MEMORY][:, column]
+            unstated = [MEMORY not in task.demands and task not in running for task in tasks]
+            memory[:] = np.clip(
+                np.where(unstated, reserved[:, column], 0), memory, limits[column][MEMORY]
+            )
     return capacities, demands

@@ -70,20 +70,25 @@ def test_a_replan_draws_nothing():
 
 
 def test_kept_scenarios_count_the_work_done_since():
-    drawn, rests, slopes = Drawn(), [], np.full((4, 2), 0.1)
+    drawn, rests, reserved, slopes = Drawn(), [], [], np.full((4, 2), 0.1)
     hazards = {"overheated": Hazard(np.zeros((4, 3, 2)), 10 * slopes)}
 
     def decide(view):
         if view.now_s:
+            assert drawn.covers(view)
             rests.append(drawn.rest(view, 2))
+            reserved.append(drawn.reserved(view).tolist())
             return Decision()
-        assert drawn.rest(view, 2) is None
-        drawn.keep(view, Scenarios(np.full((4, 3, 2), 2.0), hazards, slopes))
+        assert not drawn.covers(view)
+        drawn.keep(
+            view, Scenarios(np.full((4, 3, 2), 2.0), hazards, slopes), np.arange(6).reshape(3, 2)
+        )
         return Decision(dict.fromkeys(view.tasks, "a"))
 
     run(cluster(2), equal(3), Calls(decide))
     np.testing.assert_allclose(rests[0].durations, np.broadcast_to([2.4, 2], (2, 2, 2)))
     np.testing.assert_allclose(rests[1].hazards["overheated"].margins, [[[4, 0]]] * 2)
+    assert reserved[:2] == [[[2, 3], [4, 5]], [[4, 5]]]
 
 
 def test_a_task_is_not_planned_on_a_node_that_is_too_small_for_it():
