@@ -17,7 +17,6 @@ Progress = Callable[[int, int], None]
 
 _CHAINS = 2
 _CHECKED_ROWS = 24
-_FEWEST_SPARSE_ROWS = 500
 _DENSE = 0.1  # a column with more than this share of its rows filled is quicker to multiply whole
 # A Monte Carlo error below this share of the noise, or this much in a chance, changes no plan.
 _HARMLESS, _HARMLESS_CHANCE = 0.1, 0.02
@@ -112,16 +111,17 @@ class Regression:
         X = X.astype(np.float32).take(self.columns, axis=1)
         # Most columns belong to one kind or node, and a batch has few of the kinds.
         filled = np.count_nonzero(X, axis=0)
-        few = (filled <= _DENSE * len(X)) & (filled > 0) & (len(X) >= _FEWEST_SPARSE_ROWS)
-        many = (filled > 0) & ~few
+        many = filled > _DENSE * len(X)
+        few = (filled > 0) & ~many
         whole = np.column_stack([X[:, many], np.ones(len(X), np.float32)])
-        rest = sparse.csr_array(X[:, few]) if few.any() else None
+        rest = sparse.csr_array(X[:, few])
         out = np.empty((len(responses), len(X), len(index)), np.float32)
         for own, response in zip(out, responses, strict=True):
-            coef = self.coef[response].take(index, axis=0).T
-            np.matmul(whole, np.vstack([coef[many], self.intercept[response, index]]), out=own)
-            if rest is not None:
-                own += rest @ coef[few]
+            coef = self.coef[response, index]
+            common = np.column_stack([coef.compress(many, axis=1), self.intercept[response, index]])
+            np.matmul(whole, common.T, out=own)
+            if rest.nnz:
+                own += rest @ coef.T[few]
             if (task >= 0).any() and self.task_effects.shape[-1] > 1:
                 own += self.task_effects[response].T[task].take(index, axis=1)
         return out
