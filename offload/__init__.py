@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from offload.commands.run import Run, run_commands
     from offload.errors import InputError
     from offload.execution.errors import ExecutionError
     from offload.execution.run import Execution, execute
@@ -44,6 +45,7 @@ _HOMES = {
     "Problem": "problems.problem",
     "Replay": "forecast.backtest",
     "Result": "planning.result",
+    "Run": "commands.run",
     "Scenarios": "problems.scenarios",
     "Strategy": "strategies",
     "Task": "strategies",
@@ -56,6 +58,7 @@ _HOMES = {
     "read_problem": "forecast.problems",
     "remaining": "plans.progress",
     "risk_curve": "planning.curve",
+    "run_commands": "commands.run",
     "schedule": "plans.schedule",
     "solve": "planning.solve",
 }
@@ -77,6 +80,7 @@ __all__ = [
     "Problem",
     "Replay",
     "Result",
+    "Run",
     "Scenarios",
     "Strategy",
     "Task",
@@ -89,6 +93,7 @@ __all__ = [
     "read_problem",
     "remaining",
     "risk_curve",
+    "run_commands",
     "schedule",
     "solve",
 ]

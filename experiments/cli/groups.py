@@ -15,7 +15,9 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
         for name, parameter in given.items()
         if dataclasses.is_dataclass(parameter.annotation)
     }
-    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    fields = {
+        name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()
+    }
 
     @functools.wraps(command)
     def call(**values: Any) -> None:

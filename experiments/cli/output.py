@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-_LOG_EVERY_S = 15
+LOG_EVERY_S = 15
 
 
 def say(message: str) -> None:
@@ -18,8 +18,12 @@ def say(message: str) -> None:
 
 
 def warn(message: str) -> None:
+    say(f"warning: {harmless(message)}")
+
+
+def harmless(message: str) -> str:
     """A name in the message may hold control characters, which a terminal would obey."""
-    say("warning: " + re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda c: repr(c[0])[1:-1], message))
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda c: repr(c[0])[1:-1], message)
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -62,7 +66,7 @@ class _Lines:
         now = time.monotonic()
         if self._first is None:
             self._first, self._said = (now, self._done) if steps else None, now
-        elif now - self._said >= _LOG_EVERY_S and steps and self._done < self._total:
+        elif now - self._said >= LOG_EVERY_S and steps and self._done < self._total:
             self._said, (began, first) = now, self._first
             left_s = (now - began) * (self._total - self._done) / (self._done - first)
             left = f"{left_s:.0f} s" if left_s < 100 else f"{left_s / 60:,.0f} min"

@@ -8,6 +8,7 @@ fails, all that has not started is recalled and sent again.
 
 Without capacities, a task runs in the worker's own process. With them, it runs in one from the
 worker's pool, so that it has an interpreter to itself and its memory can be told from the others'.
+A command always runs under a supervisor, which is such a process too.
 
-Workers import `agent`, `calls`, `messages`, `processes` and `sensors` only.
+Workers import `agent`, `calls`, `messages`, `processes`, `sensors` and `supervisor` only.
 """

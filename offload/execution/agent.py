@@ -6,7 +6,7 @@ import pickle
 import threading
 import time
 from collections.abc import Sequence
-from math import inf
+from math import inf, nan
 from typing import Any
 
 import psutil
@@ -15,6 +15,7 @@ from distributed.system import MEMORY_LIMIT
 
 from offload.execution.calls import call
 from offload.execution.messages import (
+    CRASHED,
     Closed,
     Ended,
     Failure,
@@ -24,8 +25,9 @@ from offload.execution.messages import (
     Request,
     Room,
     Started,
+    Usage,
 )
-from offload.execution.processes import TaskProcess, pool_of
+from offload.execution.processes import Pool, TaskProcess, pool_of
 from offload.execution.sensors import Sensors, Trace
 from offload.formats.resources import CORES
 from offload.records import Readings
@@ -33,6 +35,7 @@ from offload.runtime.capacity import Amounts, fits
 
 _SAMPLE_S = 0.1
 _SAMPLES_PER_REPORT = 5
+_STOP_S = 3.0  # ample for a supervisor to end its command
 _FLUSH_S = 0.2  # ample for Dask to send a report on
 # Tasks that no count of cores holds back might each get a process, all at once.
 _MOST_UNCOUNTED = max(32, os.cpu_count() or 1)
@@ -46,9 +49,11 @@ class _Agent:
     def __init__(self, key: str, topic: str, worker: Any, room: Room) -> None:
         self._key, self._topic, self._worker = key, topic, worker
         self._capacities = room.capacities
-        self._pool = pool_of(worker) if room.capacities else None
-        if self._pool:
-            self._pool.prepare(min(room.processes, _MOST_UNCOUNTED))
+        self._pools: dict[bool, Pool] = {}  # by whether it is for commands
+        for for_commands, count in ((False, room.processes), (True, room.supervisors)):
+            if room.capacities or for_commands:
+                self._pools[for_commands] = pool = pool_of(worker, for_commands)
+                pool.prepare(min(count, _MOST_UNCOUNTED))
         self.sensors = Sensors()
         self._changed = threading.Condition()
         self._epoch = self._turn = 0
@@ -68,36 +73,37 @@ class _Agent:
             self._changed.wait_for(lambda: self._is_void(request) or self._is_due(request))
             if self._is_void(request):
                 return None
-            trace = self._begin(serial, delivered)
+            trace = self._begin(request, delivered)
             self._running[serial], self._turn = request.demands, self._turn + 1
             rest = iter(brought)
             inputs = [next(rest) if s is None else self._outputs[s] for s in request.local]
             self._outputs = {s: kept for s, kept in self._outputs.items() if s in request.ahead}
-            if self._pool:
+            if self._capacities:
                 self._changed.notify_all()
         if request.suspect:
             time.sleep(_FLUSH_S)
-        for retries in range(request.retries, -1, -1):
-            process, pickled = self._processes.get(serial), [request.function, *inputs]
-            result, footprint = process.call(pickled) if process else (call(pickled), None)
-            usage, ended = self.sensors.end(trace, footprint), time.monotonic()
+        retries, repeats = request.retries, request.repeats
+        while True:
+            result, usage, leftovers = self._call(request, inputs, trace)
             size, failure = (0, result) if isinstance(result, Failure) else (len(result), None)
+            ended, crashed = time.monotonic(), failure is not None and failure.status == CRASHED
+            retries, repeats = retries - crashed, repeats - (not crashed)
             with self._changed:
-                self._send(
-                    Ended(self._key, ended, self.sensors.readings, serial, usage, size, failure)
-                )
-                if self._pool:
-                    self._pool.give_back(self._processes.pop(serial))
-                if not isinstance(result, Failure):
-                    self._outputs[serial] = result
-                    del self._running[serial]
-                    self._changed.notify_all()
-                    return result
-                if not (result.crashed and retries and self._is_open()):
-                    self._failed = True
-                    break
-                trace = self._begin(serial, delivered)
-        return None
+                again = bool(failure) and (retries if crashed else repeats) >= 0 and self._is_open()
+                details = serial, usage, size, failure, again, leftovers
+                self._send(Ended(self._key, ended, self.sensors.readings, *details))
+                if process := self._processes.pop(serial, None):
+                    self._pools[request.is_command].give_back(process)
+                if again:
+                    trace = self._begin(request, delivered)
+                    continue
+                del self._running[serial]
+                self._changed.notify_all()
+                if isinstance(result, Failure):
+                    self._failed |= not request.keep_going
+                    return None
+                self._outputs[serial] = result
+                return result
 
     def recall(self, epoch: int) -> None:
         with self._changed:
@@ -119,20 +125,33 @@ class _Agent:
         return (
             (request.epoch, request.turn) == (self._epoch, self._turn)
             and not self._failed
-            and self._running.keys().isdisjoint(request.local)
+            and all(serial is None or serial in self._outputs for serial in request.local)
             and fits(request.demands, self._running.values(), self._capacities)
             and bool(counted or len(self._running) < _MOST_UNCOUNTED)
         )
 
-    def _begin(self, serial: int, delivered: float) -> Trace:
+    def _begin(self, request: Request, delivered: float) -> Trace:
         """An attempt's time does not include the start of its process."""
-        handle = None
-        if self._pool:
-            process = self._processes[serial] = self._pool.take()
+        serial, handle = request.serial, None
+        if pool := self._pools.get(request.is_command):
+            process = self._processes[serial] = pool.take()
             handle = process.handle
         began, trace = time.monotonic(), self.sensors.begin(handle)
         self._send(Started(self._key, began, trace.opening, serial, delivered))
         return trace
+
+    def _call(
+        self, request: Request, inputs: list[bytes], trace: Trace
+    ) -> tuple[bytes | Failure, Usage, int]:
+        """One attempt: its result, what it used, and how many processes it left behind."""
+        process, began = self._processes.get(request.serial), time.monotonic()
+        pickled = [request.function] if request.is_command else [request.function, *inputs]
+        result, footprint = process.call(pickled) if process else (call(pickled), None)
+        usage = self.sensors.end(trace, footprint)
+        if request.is_command:
+            cpu_s = footprint.cpu_s if footprint else nan
+            usage = usage._replace(cpu_percent=100 * cpu_s / (time.monotonic() - began))
+        return result, usage, footprint.leftovers if footprint else 0
 
     def _watch(self) -> None:
         for count in itertools.count(1):
@@ -145,8 +164,9 @@ class _Agent:
         _agents.pop(self._key, None)
         with self._changed:
             for process in self._processes.values():
-                process.kill()
+                process.stop()
             self._changed.notify_all()
+            self._changed.wait_for(lambda: not self._processes, _STOP_S)
         self._report(Closed)
 
     def _report(self, kind: type[Report], *details: Any) -> None:

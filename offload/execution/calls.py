@@ -35,7 +35,8 @@ def call(pickled: list[bytes]) -> bytes | Failure:
         doing = "gave an output that cannot be sent: pickling "
         result: bytes = cloudpickle.dumps(output)
     except BaseException as error:  # sys.exit() in a task is a failure like any other
-        return Failure(doing + raised(error), traceback.format_exc(), _pickled(error))
+        details = f"On the worker:\n{traceback.format_exc()}"
+        return Failure(doing + raised(error), details, _pickled(error))
     return result
 
 
@@ -84,16 +85,29 @@ def _peak_bytes() -> int:
     return 1024 * int(found[1]) if found else 0
 
 
-def _end_with_worker(lifeline: int) -> None:
-    """Kill this process group when the pipe closes, as it does however the worker ends."""
+def ending(code: int) -> str:
+    """How a process ended, in words."""
+    if code >= 0:
+        return f"exited with code {code}"
+    return f"got signal {-code} ({signal.strsignal(-code)})"
+
+
+def kill_when_closed(pipe: int, group: int) -> None:
+    """Have Linux kill a process group when the pipe's other end closes. Elsewhere, do nothing."""
     if sys.platform == "linux":
         import fcntl
 
-        # The kernel sends the signal, so it works even while a task holds the interpreter lock.
-        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
-        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
-    else:
+        with suppress(ProcessLookupError):
+            fcntl.fcntl(pipe, fcntl.F_SETOWN, -group)
+        fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
+
+
+def _end_with_worker(lifeline: int) -> None:
+    """Kill this process group when the pipe closes, as it does however the worker ends."""
+    # The kernel's signal comes even while a task holds the interpreter lock.
+    kill_when_closed(lifeline, os.getpid())
+    if sys.platform != "linux":
 
         def watch() -> None:
             os.read(lifeline, 1)

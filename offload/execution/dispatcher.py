@@ -98,7 +98,7 @@ class Dispatcher:
                 job = next(itertools.islice(worker.queue, held, None), None)
                 if (
                     job
-                    and held < _AHEAD + worker.room.processes
+                    and held < _AHEAD + worker.room.processes + worker.room.supervisors
                     and all(p.done or p in self.submission_of for p in job.parents)
                 ):
                     self._send(job, worker, channel, self._runtime.now_s)
@@ -154,7 +154,8 @@ class Dispatcher:
         """Free the outputs around `job` that nothing will read any more."""
         for other in (job, *job.parents):
             spent = other.done and all(child.done for child in other.consumers)
-            if spent and other in self.submission_of and not self._runtime.is_needed(other):
+            spent = other.done if other.command else spent and not self._runtime.is_needed(other)
+            if spent and other in self.submission_of:
                 self.drop(self.submission_of[other])
 
     def fetch_s(self, job: DaskJob, node: str, now_s: float) -> float:
@@ -219,6 +220,8 @@ class Dispatcher:
         local: list[int | None] = [None] * len(futures)
         brought = []
         for parent in job.parents:
+            if job.command and parent.done:  # A command waits for its parents, but reads nothing.
+                continue
             source = self.submission_of.get(parent)
             if source is not None and source.worker is worker and not parent.done:
                 local.append(source.serial)
@@ -243,12 +246,15 @@ class Dispatcher:
             job.suspect,
             worker.holding(job),
             self._retries - job.losses,
+            bool(job.command),
+            job.repeats,
+            self._runtime.keep_going,
         )
         label, handle = re.sub(r"\W", "_", job.task.kind)[:40], channel.agent
         future = self._workers.submit(
             handle.address, label, agent.run, handle.lease.key, pickle.dumps(request), *futures
         )
-        self._workers.watch(future, handle.address, self.serial, job.kept)
+        self._workers.watch(future, handle.address, self.serial, job.kept and not job.command)
         submission = Submission(
             self.serial, job, worker, future, now_s, brought, data_s, job.demands
         )

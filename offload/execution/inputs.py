@@ -1,17 +1,21 @@
 """Checking a caller's graph, data and plan, and packing them to be sent."""
 
 import itertools
+import pickle
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import networkx as nx
 
-from offload.errors import InputError, suggest
+from offload.errors import InputError, blaming, suggest
 from offload.execution.capacities import lack
+from offload.execution.commands import log_names, read_command
 from offload.execution.state import DaskJob
 from offload.plans.plan import Plan
+from offload.problems.arrays import check_count
 from offload.runtime.capacity import Amounts
 from offload.runtime.graphs import read_arrivals
 from offload.runtime.protocol import Decision, Task, View
@@ -19,7 +23,7 @@ from offload.strategies.simple import Closest
 
 
 def read_jobs(
-    graph: nx.DiGraph, data: Mapping[str, Any], keep: Iterable[Hashable] | None
+    graph: nx.DiGraph, data: Mapping[str, Any], keep: Iterable[Hashable] | None, logs: Path
 ) -> tuple[list[DaskJob], dict[str, bytes]]:
     """The jobs, parents first, and the data sets that they read, pickled."""
     arrivals = list(read_arrivals(graph))
@@ -34,10 +38,17 @@ def read_jobs(
     jobs: dict[Hashable, DaskJob] = {}
     packed: dict[str, bytes] = {}
     functions: dict[int, bytes] = {}  # by identity, since many tasks may share a large one
+    names = log_names([task.id for task, _, given in arrivals if given.get("command") is not None])
     for task, arrival_s, given in arrivals:
         function = given.get("function")
-        if not callable(function):
-            raise InputError(f"task {task.id!r} needs a callable 'function', not {function!r:.60}")
+        with blaming(f"task {task.id!r}"):
+            command = read_command(given, logs / names[task.id]) if task.id in names else None
+            repeats = check_count("retries", given.get("retries", 0), 0)
+        if not (command or callable(function)):
+            raise InputError(
+                f"task {task.id!r} needs a callable 'function', or a 'command', "
+                f"not {function!r:.60}"
+            )
         if id(function) not in functions:
             functions[id(function)] = _pickled(function, f"the function of task {task.id!r}")
         sizes = {}
@@ -48,9 +59,9 @@ def read_jobs(
             if name not in packed:
                 packed[name] = _pickled(sets[name], f"the data set {name!r}")
             sizes[name] = float(len(packed[name]))
-        job = DaskJob(
-            replace(task, data=sizes), arrival_s, functions[id(function)], task.id in wanted
-        )
+        pickled = pickle.dumps(command) if command else functions[id(function)]
+        job = DaskJob(replace(task, data=sizes), arrival_s, pickled, task.id in wanted)
+        job.command, job.repeats = command, repeats
         job.parents = [jobs[parent] for parent in graph.predecessors(task.id)]
         for parent in job.parents:
             parent.consumers.append(job)

@@ -1,17 +1,32 @@
 """What passes between the orchestrator and an agent. Times are on the worker's own clock."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from offload.records import Readings
 from offload.runtime.capacity import Amounts
+
+# The `status` of an attempt that did not complete, though its node stayed up.
+FAILED, CRASHED, TIMED_OUT, INTERRUPTED = "failed", "crashed", "timed_out", "interrupted"
+SLOWDOWN = "FOGCAST_SLOWDOWN"  # the variable that tells a local worker's tasks how slow it is
 
 
 class Room(NamedTuple):
     """What an agent may run at once. With no capacities, one task, in the worker's own process."""
 
     capacities: Amounts
-    processes: int  # how many are worth having ready
+    processes: int  # how many are worth having ready for functions
+    supervisors: int  # and for commands
+
+
+class Command(NamedTuple):
+    """What a request holds in place of a function, if its task is a command."""
+
+    text: str
+    folder: Path
+    log: Path
+    timeout_s: float
 
 
 class Request(NamedTuple):
@@ -27,6 +42,9 @@ class Request(NamedTuple):
     suspect: bool  # a worker died while holding it, so make sure that its start is heard of
     demands: Amounts  # what it holds of each capacity
     retries: int  # how often it may start again after its process has crashed
+    is_command: bool
+    repeats: int  # how often it may start again after it has failed
+    keep_going: bool  # whether other requests may start once it has failed for good
 
 
 class Usage(NamedTuple):
@@ -46,13 +64,14 @@ class Footprint(NamedTuple):
     peak: int
     inherited: int  # the part of `peak` that was there before the task
     cpu_s: float
+    leftovers: int = 0  # the processes that outlived a command, and were killed
 
 
 class Failure(NamedTuple):
     what: str
-    traceback: str
+    details: str  # a traceback, or the end of a command's output
     error: bytes | None  # None if it cannot be pickled
-    crashed: bool = False  # its process died
+    status: str = FAILED
 
 
 @dataclass(frozen=True)
@@ -75,7 +94,9 @@ class Ended(Report):
     serial: int
     usage: Usage
     output_bytes: int
-    failure: Failure | None  # After a crash, the request starts again if it has `retries` left.
+    failure: Failure | None
+    again: bool  # whether the request starts again at once
+    leftovers: int
 
 
 @dataclass(frozen=True)

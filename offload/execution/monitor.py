@@ -10,16 +10,17 @@ from typing import Any
 from offload.execution import messages
 from offload.execution.dispatcher import Channel, Dispatcher, Submission
 from offload.execution.errors import ExecutionError
+from offload.execution.interrupts import uninterrupted
 from offload.execution.state import DaskJob, DaskRuntime, Worker
 from offload.execution.workers import AgentHandle, Refused, Returned, Workers
 from offload.records import COMPLETED, NODE_FAILED
 
-FAILED, CRASHED = "failed", "crashed"
 PAUSE_ADVICE = "Dask pauses a worker that is short of memory, so raise its memory limit"
 _POLL_S = 0.25
 _PAUSE_S = 2.0  # after which a paused worker counts as down
 # After a failure, an output that Dask has not confirmed for this long is taken for lost.
 _OVERDUE_S = 5.0
+_CLOSING_S = 5.0  # the longest wait for agents to end their commands
 
 
 class Monitor:
@@ -40,13 +41,9 @@ class Monitor:
         """Take in what has happened, waiting up to `wait_s` for something to."""
         if time.monotonic() - self._polled >= _POLL_S:
             self._poll()
-        for event in self._workers.events(min(wait_s, _POLL_S)):
-            if isinstance(event, messages.Report):
-                self._report(event)
-            elif isinstance(event, Returned):
-                self._returned(event)
-            elif event.node in self.opening and self.opening[event.node][1] is event.lease:
-                self._opened(event)
+        with uninterrupted():  # or a report might be taken from the inbox, and never recorded
+            for event in self._workers.events(min(wait_s, _POLL_S)):
+                self._take(event)
         if self.recalling and not any(
             channel.recall is not None and self._runtime.nodes[node].up
             for node, channel in self.dispatcher.channels.items()
@@ -54,16 +51,44 @@ class Monitor:
             self._finish_recall()
 
     def salvage(self) -> None:
-        """When a run is cut short, record the tasks whose ends have been reported meanwhile."""
-        for event in self._workers.events(0):
-            if isinstance(event, messages.Started | messages.Ended):
-                with suppress(Exception):  # The run's own error is the one to tell.
-                    self._report(event)
+        """When a run is cut short, record what has ended meanwhile, and end the commands."""
+        runtime, channels = self._runtime, self.dispatcher.channels.values()
+        with uninterrupted():
+            for event in self._workers.events(0):
+                self._take_last(event)
+            if not any(job.command for job in runtime.all_jobs):
+                return
+            closing = {c.agent.lease.key for c in channels if runtime.nodes[c.agent.node].up}
+            for channel in channels:
+                self._workers.release(channel.agent.lease)
+            deadline = time.monotonic() + _CLOSING_S
+            while closing and time.monotonic() < deadline:
+                for event in self._workers.events(_POLL_S):
+                    if isinstance(event, messages.Closed):
+                        closing.discard(event.agent)
+                    self._take_last(event)
+            for worker in runtime.nodes.values():
+                for job in [job for job in worker.running if job.command]:
+                    status = messages.INTERRUPTED if worker.up else NODE_FAILED
+                    runtime.record(job, status, max(0.0, worker.heard_s - job.start_s), None)
 
     def recall(self) -> None:
         if not self.recalling:
             self.recalling = True
             self.dispatcher.recall()
+
+    def _take(self, event: Any) -> None:
+        if isinstance(event, messages.Report):
+            self._report(event)
+        elif isinstance(event, Returned):
+            self._returned(event)
+        elif event.node in self.opening and self.opening[event.node][1] is event.lease:
+            self._opened(event)
+
+    def _take_last(self, event: Any) -> None:
+        if isinstance(event, messages.Started | messages.Ended):
+            with suppress(Exception):  # The run's own error is the one to tell.
+                self._report(event)
 
     def _poll(self) -> None:
         addresses, self._polled = self._workers.addresses(), time.monotonic()
@@ -199,23 +224,47 @@ class Monitor:
                 self._went_down(worker)
 
     def _ended(self, submission: Submission, report: messages.Ended) -> None:
-        job, worker, failure = submission.job, submission.worker, report.failure
-        seconds = report.time - submission.began
-        if failure is not None and failure.crashed:
-            self._runtime.record(job, CRASHED, seconds, report.usage)
+        runtime, job, failure = self._runtime, submission.job, report.failure
+        worker, name = submission.worker, job.task.id
+        status = failure.status if failure else COMPLETED
+        end_s = runtime.record(job, status, report.time - submission.began, report.usage)
+        if report.leftovers:
+            runtime.note(f"task {name!r} left {report.leftovers} process(es), which were killed")
+        if failure is None:
+            job.output_bytes, worker.previous = report.output_bytes, report.usage
+            runtime.complete(job, end_s)
+            self.dispatcher.free_outputs(job)
+            return
+        if status == messages.CRASHED:
             self._count_loss(job, f"{failure.what} on node {worker.name!r}")
-            self._runtime.requeue(job, worker)
+        elif report.again:
+            job.repeats -= 1
+            runtime.note(f"task {name!r} {failure.what}, and runs again")
+        if report.again:
+            runtime.requeue(job, worker)
             self.dispatcher.channels[worker.name].waiting.appendleft(submission)
             return
-        end_s = self._runtime.record(job, FAILED if failure else COMPLETED, seconds, report.usage)
-        if failure is not None:
-            name = job.task.id
-            error = ExecutionError(f"task {name!r} on node {worker.name!r} {failure.what}", name)
-            error.add_note(f"On the worker:\n{failure.traceback}")
-            raise error from _unpickled(failure.error)
-        job.output_bytes, worker.previous = report.output_bytes, report.usage
-        self._runtime.complete(job, end_s)
-        self.dispatcher.free_outputs(job)
+        self.dispatcher.drop(submission)
+        if status in (messages.CRASHED, messages.INTERRUPTED):  # Its agent is closing.
+            runtime.unassign(job)
+            self._went_down(worker)
+        else:
+            self._failed(job, worker, failure)
+
+    def _failed(self, job: DaskJob, worker: Worker, failure: messages.Failure) -> None:
+        """A function stops the run at once. After a command, the running tasks may end first."""
+        name = job.task.id
+        error = ExecutionError(f"task {name!r} on node {worker.name!r} {failure.what}", name)
+        error.__cause__ = _unpickled(failure.error)
+        if job.command:
+            error.args = (f"{error}. {failure.details}".strip(),)
+        else:
+            error.add_note(failure.details)
+        if not (job.command or self._runtime.keep_going):
+            raise error
+        self._runtime.failures.append(error)
+        self._runtime.abandon(job)
+        self.recall()
 
     def _returned(self, event: Returned) -> None:
         submission = self.dispatcher.submissions.get(event.serial)

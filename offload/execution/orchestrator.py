@@ -1,7 +1,7 @@
 """The loop between real workers and the strategy that decides for them."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
 from offload.execution.errors import ExecutionError
@@ -10,7 +10,7 @@ from offload.execution.network import Network
 from offload.execution.state import DaskRuntime
 from offload.execution.workers import Workers
 from offload.runtime import rules
-from offload.runtime.protocol import Strategy
+from offload.runtime.protocol import Strategy, View
 
 _SETUP_POLL_S = 0.005
 
@@ -47,20 +47,34 @@ class Orchestrator:
         while dispatcher.placing() or monitor.recalling:
             monitor.listen(_SETUP_POLL_S)
 
-    def run(self) -> None:
+    def run(self, watch: Callable[[View], None], dry_run: bool) -> None:
         runtime, monitor = self._runtime, self._monitor
         self._decide(0.0)
+        runtime.paused_at_s = 0.0
+        watch(runtime.view)
+        runtime.paused_at_s = None
         self.planning_s, runtime.origin = runtime.deciding_s, time.monotonic()
         runtime.notes[:] = [(batch, 0.0, note) for batch, _, note in runtime.notes]
         try:
-            while not runtime.finished:
-                if not monitor.recalling:
+            while not (dry_run or runtime.finished or (self._stopping and not self._busy)):
+                if not (monitor.recalling or self._stopping):
                     self._decide(runtime.now_s)
                     self._dispatch()
-                monitor.listen(inf if monitor.recalling else runtime.due_s - runtime.now_s)
+                deaf = monitor.recalling or self._stopping  # to arrivals and wake-ups
+                monitor.listen(inf if deaf else runtime.due_s - runtime.now_s)
+                watch(runtime.view)
         except BaseException:
             monitor.salvage()
             raise
+
+    @property
+    def _stopping(self) -> bool:
+        return bool(self._runtime.failures) and not self._runtime.keep_going
+
+    @property
+    def _busy(self) -> bool:
+        running = any(node.running for node in self._runtime.nodes.values())
+        return running or any(channel.waiting for channel in self._dispatcher.channels.values())
 
     def _decide(self, now_s: float) -> None:
         runtime = self._runtime
@@ -80,10 +94,7 @@ class Orchestrator:
     def _check_progress(self) -> None:
         """With nothing under way, only a wake-up or a node's return can help."""
         runtime, now_s = self._runtime, self._runtime.now_s
-        busy = any(node.running for node in runtime.nodes.values()) or any(
-            channel.waiting for channel in self._dispatcher.channels.values()
-        )
-        if busy or not runtime.tasks or (runtime.available and runtime.due_s < inf):
+        if self._busy or not runtime.tasks or (runtime.available and runtime.due_s < inf):
             self._stalled_s = None
             return
         self._stalled_s = now_s if self._stalled_s is None else self._stalled_s

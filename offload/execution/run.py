@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import pickle
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from math import isnan
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from offload.errors import InputError
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from offload.execution.state import DaskRuntime
-    from offload.runtime.protocol import Strategy
+    from offload.runtime.protocol import Strategy, View
+
+_MOST_TOLD = 5  # failures in one message
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,18 @@ def execute(
     timeout_s: float = 30.0,
     overheat_c: float = 80.0,
     memory_limit_percent: float = 80.0,
+    logs: str | os.PathLike[str] = "fogcast-logs",
+    keep_going: bool = False,
+    watch: Callable[[View], None] | None = None,
+    dry_run: bool = False,
 ) -> Execution:
     """Run a graph on Dask workers. A node is a worker, by its name.
 
     Args:
         graph: Each task has a callable "function". It is called with the task's "data" set, if it
-            names one, and then with the outputs of `graph.predecessors(task)`.
+            names one, and then with the outputs of `graph.predecessors(task)`. Or a task has
+            a "command" for the shell, which runs in the present folder, and whose output is the
+            path of its log.
         client: A `distributed.Client`.
         strategy: Any strategy that the simulator takes, or a `Plan` to keep to.
         capacities: As a `Problem`'s, such as {"cores": 4}; or "workers", for their own threads and
@@ -72,16 +81,22 @@ def execute(
         timeout_s: How long to wait for a silent scheduler, or for a node when nothing can run.
         overheat_c: A task has overheated if its node passes this while it runs.
         memory_limit_percent: Likewise for the share of its node's memory that is in use.
+        logs: The folder that gets a file for each command's output.
+        keep_going: After a task has failed, run all that do not depend on it, and only then raise.
+        watch: Gets the view after the first decision, and then at least four times a second.
+        dry_run: Make the first decision, but run and write nothing.
     """
     _check_client(client)
     # These need Dask and psutil, which are an extra.
     from offload.execution.capacities import read_capacities
+    from offload.execution.commands import check_shared
     from offload.execution.inputs import Following, read_jobs, read_replicas
     from offload.execution.orchestrator import Orchestrator
     from offload.execution.state import DaskRuntime
     from offload.execution.workers import Workers
 
-    jobs, packed = read_jobs(graph, {} if data is None else data, keep)
+    logs, records = Path(logs).absolute(), None if dry_run else records
+    jobs, packed = read_jobs(graph, {} if data is None else data, keep, logs)
     seed, retries = check_count("seed", seed, 0), check_count("retries", retries, 0)
     if not check_amount("timeout_s", timeout_s):
         raise InputError("timeout_s must be above 0")
@@ -96,14 +111,22 @@ def execute(
         room = read_capacities(capacities, workers, nodes, tasks)
         if isinstance(strategy, Plan):
             strategy = Following(strategy, graph, tasks, room)
+        if any(job.command for job in jobs):
+            check_shared(workers, Path.cwd())
+            if not dry_run:
+                logs.mkdir(parents=True, exist_ok=True)
+                check_shared(workers, logs)
         name, limits = name_of(strategy), (overheat_c, memory_limit_percent)
-        runtime = DaskRuntime(jobs, packed, room, name, seed, records, limits)
+        runtime = DaskRuntime(jobs, packed, room, name, seed, records, limits, keep_going)
         orchestrator = Orchestrator(runtime, workers, strategy, retries, timeout_s)
         try:
             orchestrator.prepare(placed)
-            orchestrator.run()
+            orchestrator.run(watch or (lambda _: None), dry_run)
             makespan_s = runtime.now_s
+            if runtime.failures:
+                raise _joined(runtime.failures)
         except ExecutionError as error:
+            error.notes = runtime.notes_frame()
             error.records, error.outputs = runtime.journal.frame(), _outputs(runtime)[0]
             raise
     outputs, unreadable = _outputs(runtime)
@@ -111,7 +134,8 @@ def execute(
         unreadable.records, unreadable.outputs = runtime.journal.frame(), outputs
         raise unreadable
     journal = runtime.journal.frame()
-    if run_ended := getattr(strategy, "run_ended", None):  # no decision follows the last task
+    # No decision follows the last task.
+    if not dry_run and (run_ended := getattr(strategy, "run_ended", None)):
         run_ended(runtime.view)
     return Execution(
         outputs,
@@ -132,6 +156,15 @@ def _check_client(client: Any) -> None:
         raise InputError("execute blocks, so it needs a client that is not asynchronous")
 
 
+def _joined(failures: Sequence[ExecutionError]) -> ExecutionError:
+    """The first, with the others in its message."""
+    lines = [str(failure) for failure in failures[:_MOST_TOLD]]
+    if more := len(failures) - len(lines):
+        lines.append(f"{more:,} more task(s) failed")
+    failures[0].args = ("\n".join(lines),)
+    return failures[0]
+
+
 def _natural(name: str) -> list[tuple[str, int]]:
     """Puts pi-2 before pi-10."""
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", name)]
@@ -140,7 +173,7 @@ def _natural(name: str) -> list[tuple[str, int]]:
 def _outputs(runtime: DaskRuntime) -> tuple[dict[Any, Any], ExecutionError | None]:
     """The outputs that have come back, and an error for the first that cannot be unpickled."""
     outputs, first = {}, None
-    for task in [job.task.id for job in runtime.all_jobs if job.task.id in runtime.outputs]:
+    for task in [j.task.id for j in runtime.all_jobs if j.kept and j.task.id in runtime.outputs]:
         try:
             outputs[task] = pickle.loads(runtime.outputs.pop(task))
         except Exception as error:

@@ -82,7 +82,7 @@ class Sensors:
             return trace
 
     def end(self, trace: Trace, footprint: Footprint | None = None) -> Usage:
-        peak_bytes, inherited_bytes, cpu_s = footprint or (0, 0, 0.0)
+        peak_bytes, inherited_bytes, cpu_s = footprint[:3] if footprint else (0, 0, 0.0)
         with self._lock:
             now = self._read()
             trace.add(self.readings)

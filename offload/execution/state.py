@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import os
+import pickle
 import time
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from offload.execution.capacities import lack, most_at_once
-from offload.execution.messages import Room, Usage
+from offload.execution.errors import ExecutionError
+from offload.execution.messages import Command, Room, Usage
 from offload.records import Readings
 from offload.runtime.capacity import Amounts
 from offload.runtime.protocol import Task
@@ -32,6 +34,8 @@ class DaskJob(Job["Worker"]):
         self.kept = kept  # whether the caller wants its output
         self.parents: list[DaskJob] = []  # in the order of the function's arguments
         self.consumers: list[DaskJob] = []  # all that read its output, arrived or not
+        self.command: Command | None = None  # which `function` then holds
+        self.repeats = 0  # how often it may yet run again after it has failed
         self.losses = 0  # attempts that were cut short, or whose output never came
         self.suspect = False  # whether a worker has died while holding it
         self.end_s, self.output_bytes = nan, 0
@@ -42,9 +46,12 @@ class DaskJob(Job["Worker"]):
 
 
 class Worker(Node[DaskJob]):
-    def __init__(self, name: str, capacities: Amounts, tasks: Sequence[Task]) -> None:
+    def __init__(self, name: str, capacities: Amounts, jobs: Sequence[DaskJob]) -> None:
         super().__init__(name, False, capacities)
-        self.room = Room(capacities, most_at_once(tasks, capacities))
+        functions = [job.task for job in jobs if not job.command]
+        commands = [job.task for job in jobs if job.command]
+        supervisors = most_at_once(commands, capacities) or len(commands[:1])
+        self.room = Room(capacities, most_at_once(functions, capacities), supervisors)
         self.free_s = 0.0  # when its last task ended
         self.heard_s = 0.0  # when it last reported
         self.readings: Readings = NO_READINGS  # in that report
@@ -66,10 +73,11 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
         seed: int,
         records: str | os.PathLike[str] | None,
         limits: tuple[float, float],
+        keep_going: bool,
     ) -> None:
         """`capacities` are by node. `limits` are the hazards': °C, and a percentage of memory."""
         tasks = [job.task for job in jobs]
-        nodes = (Worker(name, amounts, tasks) for name, amounts in capacities.items())
+        nodes = (Worker(name, amounts, jobs) for name, amounts in capacities.items())
         super().__init__(nodes, strategy_name, np.random.default_rng(seed))
         self.check(tasks)
         file = None if records is None else RecordsFile(records, tasks, bool(self.capacity_names))
@@ -80,7 +88,9 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
         self.wakes: list[float] = []  # a heap
         self.origin = time.monotonic()  # of `now_s`
         self.paused_at_s: float | None = None  # the clock stands while the strategy decides
-        self._file, self._limits, self._kept = file, limits, sum(job.kept for job in jobs)
+        self.keep_going = keep_going
+        self.failures: list[ExecutionError] = []  # of the tasks that have failed for good
+        self._file, self._limits = file, limits
 
     @property
     def now_s(self) -> float:
@@ -88,7 +98,9 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
 
     @property
     def finished(self) -> bool:
-        return not self.tasks and not self.coming and len(self.outputs) == self._kept
+        if self.tasks or self.coming:
+            return False
+        return all(job.task.id in self.outputs for job in self.all_jobs if job.kept and job.done)
 
     @property
     def due_s(self) -> float:
@@ -143,7 +155,21 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
     def complete(self, job: DaskJob, end_s: float) -> None:
         assert job.node is not None
         job.end_s, self.changed = end_s, True
+        if job.command:  # Its work is in shared files, so no node's failure makes it run again.
+            self.outputs[job.task.id] = pickle.dumps(job.command.log)
         super().complete(job, end_s)
+
+    def abandon(self, failed: DaskJob) -> None:
+        """Give up on a task and on all that depend on it."""
+        jobs, self.changed = [failed], True
+        for job in jobs:  # grows as it is walked
+            if not job.abandoned and not job.started:
+                job.abandoned = True
+                self.unassign(job)
+                self.ready.pop(job, None)
+                self.tasks.pop(job.task.id, None)
+                jobs += job.consumers
+        self.coming = [job for job in self.coming if not job.abandoned]
 
     def requeue(self, job: DaskJob, node: Worker) -> None:
         """Put a job whose attempt has ended back at the head of its node's queue."""
@@ -160,7 +186,7 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
         """Whether a task's output has still to go somewhere."""
         if job.kept and job.task.id not in self.outputs:
             return True
-        return not all(consumer.started for consumer in job.consumers)
+        return not all(consumer.started or consumer.abandoned for consumer in job.consumers)
 
     def rerun(self, lost: Iterable[DaskJob]) -> None:
         """Let the ended tasks among `lost` arrive again, as far as their outputs are needed."""
@@ -176,7 +202,7 @@ class DaskRuntime(Runtime[DaskJob, Worker]):
         self.ready.clear()
         for job in self.all_jobs:
             job.children = []
-            if job.task.id in self.jobs and not job.done:
+            if job.task.id in self.jobs and not job.done and not job.abandoned:
                 self._wait_again(job)
 
     def _wait_again(self, job: DaskJob) -> None:

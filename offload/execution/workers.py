@@ -1,6 +1,7 @@
 """The Dask cluster as the orchestrator uses it: calls that do not block, and an inbox."""
 
 import asyncio
+import os
 import pickle
 import queue
 import threading
@@ -9,6 +10,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from offload.execution import agent
@@ -81,6 +83,15 @@ class Workers:
             return int(self.client.run(agent.free_bytes, workers=[address])[address])
         except Exception as error:
             raise ExecutionError(f"node {node!r} does not tell its memory: {error!r}") from error
+
+    def lacking(self, path: Path) -> list[str]:
+        """The nodes that have no such file."""
+        nodes = {worker["address"]: node for node, worker in self.known.items()}
+        try:
+            found = self.client.run(os.path.exists, str(path), workers=list(nodes))
+        except Exception as error:
+            raise ExecutionError(f"a worker does not say if it has {path}: {error!r}") from error
+        return [node for address, node in nodes.items() if not found[address]]
 
     def holders(self, futures: list[Any]) -> dict[str, list[str]]:
         """By key, the addresses of the workers that hold each future's value now."""

@@ -52,14 +52,14 @@ def read_tasks(
     table = read_table(path, expect=("task", "kind", "after", *predictors), decimal=options.decimal)
     limits.check(path, len(table), limits.TASKS, "tasks")
     header = _header(table, "task", options)
-    values: dict[str, Any] = {"task": _names(table, header)}
-    _check_distinct(table, header)
+    values: dict[str, Any] = {"task": filled_column(table, header)}
+    check_distinct(table, header)
     used = [header]
     if options.kind is not None and not table.find("kind"):
         values["kind"] = options.kind
     else:
         used.append(_header(table, "kind", options, taken=header))
-        values["kind"] = _names(table, used[-1])
+        values["kind"] = filled_column(table, used[-1])
     for name, sort in predictors.items():
         header = _header(table, name, options, _NEEDED.format(name))
         used.append(header)
@@ -74,7 +74,7 @@ def read_tasks(
         if name.endswith("_bytes") and (values[name] < 0).any():
             raise table.error(int(np.argmax(values[name] < 0)), header, "a size cannot be negative")
     stated = partial(resource_column, table, options=options)
-    return Tasks(pd.DataFrame(values), _graph(table, values["task"], used), stated)
+    return Tasks(pd.DataFrame(values), table_graph(table, values["task"], used), stated)
 
 
 def frame_tasks(frame: pd.DataFrame, predictors: Collection[str] = ()) -> Tasks:
@@ -86,18 +86,21 @@ def frame_tasks(frame: pd.DataFrame, predictors: Collection[str] = ()) -> Tasks:
     if pd.isna(pd.Series(ids, dtype=object)).any():
         raise InputError("the tasks: a cell of the column 'task' is empty; fill it")
     names = [label_text(task) for task in ids]
-    cells = frame.rename(columns=str).map(_cell_text).astype(object)
-    table = Table("the tasks", cells, decimal=".")
-    graph = _graph(table, names, ("task", "kind", *predictors))
+    table = frame_table(frame)
+    graph = table_graph(table, names, ("task", "kind", *predictors))
     graph = nx.relabel_nodes(graph, dict(zip(names, ids, strict=True)))
     return Tasks(frame, graph, partial(resource_column, table))
 
 
-def _graph(table: Table, tasks: list[str], used: Collection[str]) -> nx.DiGraph:
-    """Numbers of cores look like the ids of numbered tasks, but state no edges."""
-    return task_graph(
-        table.source, tasks, read_edges(table, tasks, (*used, *resource_headers(table, CORES)))
-    )
+def frame_table(frame: pd.DataFrame) -> Table:
+    cells = frame.rename(columns=str).map(_cell_text).astype(object)
+    return Table("the tasks", cells, decimal=".")
+
+
+def table_graph(table: Table, tasks: list[str], used: Collection[str]) -> nx.DiGraph:
+    """Numbers of cores look like the ids of numbered tasks, as may commands, but state no edges."""
+    others = (*resource_headers(table, CORES), table.find("command") or "")
+    return task_graph(table.source, tasks, read_edges(table, tasks, (*used, *others)))
 
 
 def _cell_text(cell: Any) -> str:
@@ -111,8 +114,8 @@ def read_timed_tasks(path: str | os.PathLike[str], decimal: str | None = None) -
     table = read_table(path, expect=("task", "after", "seconds"), decimal=decimal)
     limits.check(path, len(table), limits.TASKS, "tasks")
     header = table.require("task")
-    tasks = _names(table, header)
-    _check_distinct(table, header)
+    tasks = filled_column(table, header)
+    check_distinct(table, header)
     likely = [] if table.find("seconds") else candidates(table, table.columns, "seconds")
     # A header such as `duration` leaves the unit open, and `duration_ms` does not.
     units = with_units(table, LogOptions(dict.fromkeys(likely, "seconds")))
@@ -124,7 +127,7 @@ def read_timed_tasks(path: str | os.PathLike[str], decimal: str | None = None) -
     seconds = numeric_column(table, header, unit=unit, measure="time")
     if not (valid := seconds >= 0).all():
         raise table.error(int(np.argmin(valid)), header, "write a runtime of 0 or more")
-    graph = _graph(table, tasks, (table.require("task"), header))
+    graph = table_graph(table, tasks, (table.require("task"), header))
     frame = pd.DataFrame({"task": tasks, "seconds": seconds})
     return Workflow(table.source, graph, frame, partial(resource_column, table))
 
@@ -148,8 +151,8 @@ def read_nodes(path: str | os.PathLike[str], decimal: str | None) -> tuple[Table
     table = read_table(path, expect=("node",), decimal=decimal)
     limits.check(path, len(table), limits.NODES, "nodes")
     header = table.require("node")
-    nodes = _names(table, header)
-    _check_distinct(table, header)
+    nodes = filled_column(table, header)
+    check_distinct(table, header)
     return table, nodes
 
 
@@ -163,14 +166,14 @@ def _header(table: Table, name: str, options: LogOptions, advice: str = "", take
     return next(filter(None, map(table.find, [name, *olds])), None) or table.require(name, advice)
 
 
-def _names(table: Table, header: str) -> list[str]:
+def filled_column(table: Table, header: str) -> list[str]:
     names = text_column(table, header)
     if "" in names:
         raise table.error(names.index(""), header, "the cell is empty; fill it or remove the row")
     return names
 
 
-def _check_distinct(table: Table, header: str) -> None:
+def check_distinct(table: Table, header: str) -> None:
     repeated = table.text(header).duplicated().to_numpy()
     if repeated.any():
         position = int(np.argmax(repeated))

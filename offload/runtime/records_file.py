@@ -21,6 +21,7 @@ class RecordsFile:
     """A file that exists is added to, and `batch` is the number after its highest.
 
     Runs with and without capacities can share a file. The rows of the latter get 0 co-runners.
+    A new predictor gets a column, which is empty in the earlier rows.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class RecordsFile:
         self._header: list[Any] = [*records.leading(shared), *predictors, *records.NODE_STATE]
         self._path, self.batch = Path(path), 1
         self._defaults = {} if CO_RUNNERS in predictors else {CO_RUNNERS: 0}
+        self._addable = {CO_RUNNERS} ^ set(predictors)
         if self._path.is_file() and self._path.stat().st_size:
             self._resume(self._path)
         else:
@@ -41,14 +43,14 @@ class RecordsFile:
         self._append([row.get(name, self._defaults.get(name)) for name in self._header])
 
     def _resume(self, path: Path) -> None:
-        advice = "give a new file, or one that an earlier run with these predictors wrote"
+        advice = "give a new file, or one that an earlier run wrote"
         try:
             with path.open(encoding="utf-8-sig", newline="") as stream:
                 rows = csv.reader(stream)
                 header = next(rows, [])
-                names = {escape(str(name)): name for name in self._header}
+                names = {str(escape(str(name))): name for name in self._header}
                 absent = [name for name in names if name not in header]
-                if missing := [name for name in absent if name not in self._defaults]:
+                if missing := [name for name in absent if names[name] not in self._addable]:
                     raise InputError(f"{path} has no column {missing[0]!r}; {advice}")
                 at = header.index("batch")
                 numbers = (row[at].strip().partition(".")[0] for row in rows if len(row) > at)
@@ -56,7 +58,7 @@ class RecordsFile:
         except (UnicodeDecodeError, csv.Error):
             raise InputError(f"{path} is not CSV in UTF-8; {advice}") from None
         if absent:
-            _add_co_runners(path, len(header))
+            _add_columns(path, len(header), {name: self._defaults.get(name, "") for name in absent})
         names[CO_RUNNERS] = CO_RUNNERS
         self._header = [names.get(name) for name in header + absent]
         with path.open("rb+") as raw:
@@ -74,20 +76,22 @@ class RecordsFile:
             stream.write(line.getvalue().encode(errors="backslashreplace"))
 
 
-def _add_co_runners(path: Path, width: int) -> None:
-    """Add a last column. Every byte that the file has is kept, whichever program saved it."""
+def _add_columns(path: Path, width: int, cells: Mapping[str, Any]) -> None:
+    """Add last columns. Every byte that the file has is kept, whichever program saved it."""
     with path.open(encoding="utf-8", newline="") as stream:
         lines = stream.readlines()
+    names = ",".join('"' + name.replace('"', '""') + '"' for name in cells)
+    values = ",".join(map(str, cells.values()))
     rows = csv.reader([lines[0].removeprefix("\ufeff"), *lines[1:]])
     for number, row in enumerate(rows, 1):
         if len(row) > width:
             raise InputError(
                 f"{path}, row {number}: it has more cells than the header, so the column "
-                f"{CO_RUNNERS!r} cannot be added; mend the row, or give a new file"
+                f"{next(iter(cells))!r} cannot be added; mend the row, or give a new file"
             )
         if any(map(str.strip, row)):
             line = lines[rows.line_num - 1]
-            text, cell = line.rstrip("\r\n"), "0" if number > 1 else f'"{CO_RUNNERS}"'
+            text, cell = line.rstrip("\r\n"), values if number > 1 else names
             lines[rows.line_num - 1] = (
                 text + "," * (width - len(row) + 1) + cell + line[len(text) :]
             )

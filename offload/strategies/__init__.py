@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from offload.runtime.protocol import Decision, NodeState, Strategy, Task, View
+from offload.strategies.exploring import Exploring
 from offload.strategies.guarded import Guarded
 from offload.strategies.simple import Closest, Random, RoundRobin, TimeBalanced
 
@@ -15,6 +16,7 @@ __all__ = [
     "Chance",
     "Closest",
     "Decision",
+    "Exploring",
     "Gated",
     "Guarded",
     "NodeState",

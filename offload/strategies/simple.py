@@ -63,13 +63,13 @@ class Closest:
     def decide(self, view: View) -> Decision:
         tasks = view.ready
         nodes = view.nodes
-        loads = {name: _load(nodes[name]) for name in view.available} if tasks else {}
+        loads = {name: load(nodes[name]) for name in view.available} if tasks else {}
         assignments: dict[Hashable, str] = {}
         for task in tasks:
             distances = {
                 name: (
                     view.fetch_s(task, name),
-                    loads[name] + (_share(nodes[name], task) if nodes[name].capacities else 1),
+                    loads[name] + share(nodes[name], task),
                 )
                 for name in view.suitable(task)
             }
@@ -78,14 +78,16 @@ class Closest:
         return Decision(assignments)
 
 
-def _load(node: NodeState) -> float:
+def load(node: NodeState) -> float:
     if not node.capacities:
         return len(node.queue) + (node.running is not None)
-    return sum(_share(node, task) for task in (*node.running_tasks, *node.queue))
+    return sum(share(node, task) for task in (*node.running_tasks, *node.queue))
 
 
-def _share(node: NodeState, task: Task) -> float:
-    """Of the capacity of which it takes most."""
+def share(node: NodeState, task: Task) -> float:
+    """Of the capacity of which it takes most; all of a node that is not shared."""
+    if not node.capacities:
+        return 1
     held = node.demands(task)
     return max(
         held[name] / capacity if capacity else 0 for name, capacity in node.capacities.items()

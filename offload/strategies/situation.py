@@ -133,8 +133,7 @@ def _tables(view: View) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tasks and the nodes' state, as the forecaster takes them."""
     nodes = list(view.available)
     tasks = pd.DataFrame(
-        {**task.predictors, "task": str(index), "kind": task.kind}
-        for index, task in enumerate(view.tasks.values())
+        {**task.predictors, "task": str(task.id), "kind": task.kind} for task in view.tasks.values()
     )
     return tasks, pd.DataFrame([view.nodes[node].predictors for node in nodes], index=nodes)
 

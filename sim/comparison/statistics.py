@@ -36,6 +36,13 @@ def rate(events: pd.Series) -> tuple[float, float, float]:
     return float(events.mean()), interval.low, interval.high
 
 
+def mean_interval(values: NDArray[np.float64]) -> tuple[float, float]:
+    """Student's 95% interval for the mean."""
+    count, mean = len(values), float(values.mean())
+    margin = float(stats.t.ppf(0.975, count - 1) * values.std(ddof=1) / np.sqrt(count))
+    return mean - margin, mean + margin
+
+
 def summarise(table: pd.DataFrame, pipelines: pd.DataFrame | None = None) -> pd.DataFrame:
     """A row for each testbed and strategy. A batch or pipeline that lost tasks missed its promise.
 
@@ -85,7 +92,7 @@ def differences(
         ours, theirs = (_values(arm, name).loc[shared].to_numpy() for arm in arms)
         base = float(_statistic(name, theirs))
         difference = float(_statistic(name, ours)) - base
-        lower, upper = _interval(name, ours, theirs, difference)
+        lower, upper = _interval(name, ours, theirs)
         rows.append((name, base + difference, base, difference, lower, upper))
     columns = ["metric", "value", "other_value", "difference", "lower", "upper"]
     return pd.DataFrame(rows, columns=columns)
@@ -120,7 +127,7 @@ def _statistic(metric: str, values: NDArray[np.float64]) -> Any:
 
 
 def _interval(
-    metric: str, ours: NDArray[np.float64], theirs: NDArray[np.float64], difference: float
+    metric: str, ours: NDArray[np.float64], theirs: NDArray[np.float64]
 ) -> tuple[float, float]:
     count = len(ours)
     if count < 2:
@@ -130,6 +137,4 @@ def _interval(
         resampled = _statistic(metric, ours[picks]) - _statistic(metric, theirs[picks])
         lower, upper = np.quantile(resampled, [0.025, 0.975])
         return float(lower), float(upper)
-    paired = ours.mean(axis=1) - theirs.mean(axis=1)
-    margin = float(stats.t.ppf(0.975, count - 1) * paired.std(ddof=1) / np.sqrt(count))
-    return difference - margin, difference + margin
+    return mean_interval(ours.mean(axis=1) - theirs.mean(axis=1))

@@ -1,19 +1,49 @@
-"""`fogcast execute`: the real pipelines on Dask workers."""
+"""`fogcast execute`: a table's commands, or the real pipelines, on Dask workers."""
 
+from dataclasses import dataclass, fields
 from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from experiments.cli import options, output
+from experiments.cli import options, output, running
+from offload.errors import InputError
 
 MEASURES = True  # Its files cannot be made again.
 # Together these keep under one and a half cores busy, so they stay unequal on a small machine.
-_SLOWDOWNS = [1.5, 3.0, 4.5, 6.0]
+SLOWDOWNS = [1.5, 3.0, 4.5, 6.0]
+
+
+@dataclass(frozen=True)
+class Demonstration:
+    """The options that apply only without a table."""
+
+    strategy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="S",
+            help=f"Without TASKS: repeat for each; by default, chance. {options.STRATEGY_HELP}",
+        ),
+    ] = None
+    training: Annotated[int, typer.Option(min=1, help="Without TASKS: batches to learn from.")] = 10
+    batches: Annotated[int, typer.Option(min=1, help="Without TASKS: batches to compare on.")] = 5
+    pipelines: Annotated[
+        int, typer.Option(min=1, help="Without TASKS: in a batch; each is four tasks.")
+    ] = 5
+    scale: Annotated[
+        float, typer.Option(help="Without TASKS: the data's parts; the simulated testbed's is 1.")
+    ] = 0.25
+    channels: Annotated[
+        int, typer.Option(min=1, max=4, help="Without TASKS: signals of each part, out of 4.")
+    ] = 1
 
 
 def command(
+    tasks: Annotated[
+        Path | None,
+        typer.Argument(metavar="[TASKS]", help="A table with the columns task and command."),
+    ] = None,
     out: options.OutDir = Path("out"),
     scheduler: options.Scheduler = None,
     slowdown: Annotated[
@@ -21,57 +51,84 @@ def command(
         typer.Option(
             metavar="K",
             help="Repeat for each local worker: its tasks take K times their CPU time. "
-            f"By default, {', '.join(f'{k:g}' for k in _SLOWDOWNS)}.",
+            f"Without TASKS, by default {', '.join(f'{k:g}' for k in SLOWDOWNS)}.",
         ),
     ] = None,
-    cores: Annotated[int, typer.Option(min=1, help="How many tasks each worker runs at once.")] = 1,
-    strategy: Annotated[
-        list[str] | None,
+    cores: Annotated[
+        int | None,
         typer.Option(
-            metavar="S", help=f"Repeat for each; by default, chance. {options.STRATEGY_HELP}"
+            min=1,
+            help="How many tasks each worker runs at once. By default its threads, or its share "
+            "of this machine; without TASKS, 1.",
         ),
     ] = None,
-    training: Annotated[int, typer.Option(min=1, help="Batches to learn from.")] = 10,
-    batches: Annotated[int, typer.Option(min=1, help="New batches to compare on.")] = 5,
-    pipelines: Annotated[int, typer.Option(min=1, help="In a batch; each is four tasks.")] = 5,
-    scale: Annotated[
-        float, typer.Option(help="The number of parts in the data; the simulated testbed's is 1.")
-    ] = 0.25,
-    channels: Annotated[
-        int, typer.Option(min=1, max=4, help="Signals of each part; the simulated testbed has 4.")
-    ] = 1,
     risk: options.Risk = 0.05,
-    seed: Annotated[int, typer.Option(min=0, help="Fixes the batches; their times are real.")] = 0,
+    *,
+    of_table: running.Options,
+    demonstration: Demonstration,
+    seed: Annotated[
+        int, typer.Option(min=0, help="Fixes the batches and the draws; times are real.")
+    ] = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Run real pipelines on Dask workers: learn, plan, and test the promise.
+    """Run a table's commands on Dask workers, and get better with every run.
 
-    Starts unequal workers on this machine, unless --scheduler names a cluster. Each batch also runs
-    under Dask's own scheduling. Writes records.csv, comparison.csv, differences.csv and
-    model.fogcast.
+    The first run in a folder learns, and later ones are planned and promised. Each adds to
+    records.csv, model.fogcast and logs/, and writes report.html. Workers start on this machine,
+    unless --scheduler names a cluster.
+
+    Without TASKS it runs demonstration pipelines on unequal workers, beside Dask's own scheduling,
+    and writes records.csv, comparison.csv, differences.csv and model.fogcast.
 
     \b
     Examples:
-      fogcast execute --out out
+      fogcast execute tasks.csv --out out
+      fogcast execute tasks.csv --out out --resume --keep-going --retries 2 --timeout 600
+      fogcast execute tasks.csv --out out --scheduler tls://orchestrator:8786 --dry-run
       fogcast execute --slowdown 1 --slowdown 3 --cores 4 --out out
-      fogcast execute --scheduler tls://orchestrator:8786 --batches 50 --out out
     """
+    if scheduler is not None and (slowdown or of_table.workers):
+        flag = "--slowdown" if slowdown else "--workers"
+        raise InputError(f"{flag} is for local workers; leave it out with --scheduler")
+    if wrong := [k for k in slowdown or () if not 1 <= k < inf]:
+        raise InputError(f"--slowdown is {wrong[0]}; it must be a number, 1 or more")
+    if tasks is None:
+        _refuse(of_table, "needs TASKS, a table of commands")
+        _demonstrate(demonstration, out, scheduler, slowdown, cores or 1, risk, seed, as_json)
+    else:
+        _refuse(demonstration, "is for the demonstration pipelines; leave it out with TASKS")
+        running.run(
+            tasks, out, scheduler, slowdown, of_table, as_json, cores=cores, risk=risk, seed=seed
+        )
+
+
+def _refuse(group: Any, why: str) -> None:
+    for field in fields(group):
+        if getattr(group, field.name) != field.default:
+            raise InputError(f"--{field.name.replace('_', '-')} {why}")
+
+
+def _demonstrate(
+    given: Demonstration,
+    out: Path,
+    scheduler: str | None,
+    slowdown: list[float] | None,
+    cores: int,
+    risk: float,
+    seed: int,
+    as_json: bool,
+) -> None:
     import warnings
     from contextlib import ExitStack
 
-    from experiments.studies.execution import clusters
-    from offload import InputError
     from offload.execution.errors import ExecutionError
+    from offload.execution.local import local_cluster
     from offload.execution.scheduler import connect
     from sim.comparison import catalogue
 
-    if not 0 < scale < inf:
-        raise InputError(f"--scale is {scale}; it must be a number above 0")
-    if scheduler is not None and slowdown:
-        raise InputError("--slowdown is for local workers; leave it out with --scheduler")
-    if wrong := [k for k in slowdown or () if not 1 <= k < inf]:
-        raise InputError(f"--slowdown is {wrong[0]}; it must be a number, 1 or more")
-    strategies = list(dict.fromkeys(strategy or ["chance"]))
+    if not 0 < given.scale < inf:
+        raise InputError(f"--scale is {given.scale}; it must be a number above 0")
+    strategies = list(dict.fromkeys(given.strategy or ["chance"]))
     for name in strategies:
         catalogue.needs(name)  # A wrong name is refused before anything starts.
     out.mkdir(parents=True, exist_ok=True)
@@ -79,21 +136,22 @@ def command(
     try:
         with ExitStack() as stack:
             if scheduler is None:
-                slowdowns = {f"node-{n}": k for n, k in enumerate(slowdown or _SLOWDOWNS, 1)}
+                slowdowns = {f"node-{n}": k for n, k in enumerate(slowdown or SLOWDOWNS, 1)}
                 slower = ", ".join(f"{name} ×{k:g}" for name, k in slowdowns.items())
                 output.say(f"Starting local workers, slowed on purpose: {slower}")
-                client = stack.enter_context(clusters.local_cluster(slowdowns, cores)).client
+                client = stack.enter_context(local_cluster(slowdowns, cores)).client
             else:
                 client = connect(scheduler)
                 stack.callback(client.close)
             from experiments.studies.execution.trial import Trial
             from experiments.studies.execution.workload import Size
 
-            size = Size(pipelines, scale, channels)
+            size = Size(given.pipelines, given.scale, given.channels)
             trial = Trial(client, out, size, seed, output.progress, cores)
             trial.prepare()
             with warnings.catch_warnings(record=True) as caught:
-                table = trial.compare(batches, strategies, trial.learn(training, strategies, risk))
+                supplies = trial.learn(given.training, strategies, risk)
+                table = trial.compare(given.batches, strategies, supplies)
     except ExecutionError as error:
         output.say(f"error: {error}")
         raise typer.Exit(1) from None

@@ -1,6 +1,6 @@
 """Gantt charts of batches as they really ran."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isfinite
 
 import pandas as pd
@@ -16,14 +16,26 @@ from offload.records import COMPLETED
 
 _MOST_LABELS = 20
 _MOST_BARS = 2000
+_CAPTION = "The first batch of the first replication. A bar is a task, and a colour a pipeline."
+_KEYS = (
+    Patch(fc="white", ec="black", hatch="////", label="overheated"),
+    Patch(fc="white", ec="black", hatch="xxxx", label="killed"),
+    Line2D([], [], color="black", ls="--", label="promise"),
+)
 
 
 def gantt(
     batches: Mapping[str, pd.DataFrame],
     nodes: Mapping[str, list[str]],
     promises: Mapping[str, float],
+    caption: str = _CAPTION,
+    keys: Sequence[Patch | Line2D] = _KEYS,
+    fills: Mapping[str, str] | None = None,
 ) -> Picture:
-    """A panel for each title of `batches`, all on one time axis. `nodes` gives each its rows."""
+    """A panel for each title of `batches`, all on one time axis. `nodes` gives each its rows.
+
+    `keys` make the legend, and `fills` colour each value of the column `pipeline`.
+    """
     drawn = {title: records.head(_MOST_BARS) for title, records in batches.items()}
     lanes = {title: _lanes(records) for title, records in drawn.items()}
     heights = [
@@ -38,31 +50,36 @@ def gantt(
         height_ratios=heights,
     )
     for ax, (title, records) in zip(axes[:, 0], drawn.items(), strict=True):
-        _draw(ax, records, lanes[title], nodes[title])
+        _draw(ax, records, lanes[title], nodes[title], fills or fills_of(records["pipeline"]))
         ax.set_title(literal(title), loc="left", fontsize=10)
         if isfinite(promises[title]):
             ax.axvline(promises[title], color="black", ls="--", lw=1.2)
     axes[-1, 0].set(xlabel="time since the batch began (s)", xlim=(0, None))
-    keys = [
-        Patch(fc="white", ec="black", hatch="////", label="overheated"),
-        Patch(fc="white", ec="black", hatch="xxxx", label="killed"),
-        Line2D([], [], color="black", ls="--", label="promise"),
-    ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=3, frameon=False)
+    if keys:
+        figure.legend(handles=keys, loc="outside upper center", ncols=4, frameon=False)
     cut = any(len(records) > _MOST_BARS for records in batches.values())
     return Picture(
         figure,
-        "The first batch of the first replication. A bar is a task, and a colour a pipeline."
+        caption
         + " Tasks that share a node split its row." * any(own.any() for own in lanes.values())
         + f" Only the first {_MOST_BARS:,} tasks are drawn." * cut,
     )
 
 
-def _draw(ax: Axes, records: pd.DataFrame, lanes: "pd.Series[int]", nodes: list[str]) -> None:
+def fills_of(names: pd.Series) -> dict[str, str]:
+    return {name: FILLS[i % len(FILLS)] for i, name in enumerate(sorted(set(names.astype(str))))}
+
+
+def _draw(
+    ax: Axes,
+    records: pd.DataFrame,
+    lanes: "pd.Series[int]",
+    nodes: list[str],
+    fills: Mapping[str, str],
+) -> None:
     began = records["arrival_s"].min()
     rows = {node: row for row, node in enumerate(nodes)}
     pipelines = records["pipeline"].astype(str)
-    fills = {name: FILLS[i % len(FILLS)] for i, name in enumerate(sorted(set(pipelines)))}
     heights = 0.8 / (lanes.groupby(records["node"]).transform("max") + 1)
     bars = ax.barh(
         records["node"].map(rows) - 0.4 + (lanes + 0.5) * heights,

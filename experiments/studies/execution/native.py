@@ -7,9 +7,9 @@ from typing import Any
 import dask
 import networkx as nx
 
-from experiments.studies.execution.clusters import names
 from experiments.studies.execution.workload import Batch
 from offload.execution.errors import ExecutionError
+from offload.execution.local import names
 
 _POLL_S = 1.0
 

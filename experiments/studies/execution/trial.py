@@ -14,8 +14,8 @@ import offload
 from bsmrmr.files import set_aside
 from experiments.pipelines.methods import score
 from experiments.studies.execution import native, workload
-from experiments.studies.execution.clusters import names
 from offload.execution.errors import ExecutionError
+from offload.execution.local import names
 from offload.execution.run import Execution, execute
 from offload.formats.resources import CORES
 from offload.formats.tables import write_table

@@ -11,7 +11,7 @@ import numpy as np
 
 from experiments.pipelines import process
 from experiments.pipelines.methods import FEATURES_PER_CHANNEL, SELECTED, STEPS
-from experiments.studies.execution.clusters import SLOWDOWN
+from offload.execution.messages import SLOWDOWN
 
 # Fewer parts than this would leave some method too few to learn from.
 _FEWEST_PARTS = 2 * SELECTED

@@ -34,17 +34,24 @@ _SAMPLE_CHARACTERS = 1 << 16
 
 
 def read_table(
-    path: str | os.PathLike[str], *, expect: Collection[str] = (), decimal: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    expect: Collection[str] = (),
+    decimal: str | None = None,
+    strict: bool = False,
 ) -> Table:
     """Read a table as text, whatever its encoding and delimiter.
 
     Rows above the header, empty rows, totals and repeats of the header or of a column are dropped.
     `expect` names likely columns, which helps to find the header; `decimal` is "." or ",".
+    With `strict`, a row whose cells may have been cut or joined is an error.
     """
-    return parse_table(read_bytes(path), os.fspath(path), expect, decimal)
+    return parse_table(read_bytes(path), os.fspath(path), expect, decimal, strict)
 
 
-def parse_table(data: bytes, source: str, expect: Collection[str], decimal: str | None) -> Table:
+def parse_table(
+    data: bytes, source: str, expect: Collection[str], decimal: str | None, strict: bool = False
+) -> Table:
     """Like `read_table`, for bytes that came from the file named `source`."""
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
@@ -61,7 +68,8 @@ def parse_table(data: bytes, source: str, expect: Collection[str], decimal: str 
             return from_rows(rows, source, expect, decimal)
 
         def careful(part: str) -> Table:
-            header, body = _body(_rows(part, delimiter, source), above, delimiter, source)
+            rows = _rows(part, delimiter, source, strict)
+            header, body = _body(rows, above, delimiter, source, strict)
             return _named(header, body, source, delimiter, decimal)
 
         end = text.find("\n", _SAMPLE_CHARACTERS)
@@ -101,9 +109,12 @@ def escape(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def _clean(cell: str) -> str:
-    cell = cell.strip().strip("\ufeff\u200b")
+def unescape(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+
+
+def _clean(cell: str) -> str:
+    return unescape(cell.strip().strip("\ufeff\u200b"))
 
 
 @contextmanager
@@ -117,22 +128,30 @@ def _long_fields() -> Iterator[None]:
 
 
 def _body(
-    rows: Iterator[tuple[int, list[str]]], above: int, delimiter: str, source: str
+    rows: Iterator[tuple[int, list[str]]],
+    above: int,
+    delimiter: str,
+    source: str,
+    strict: bool = False,
 ) -> tuple[list[str], pd.DataFrame]:
     _, header = next(((number, row) for number, row in rows if number > above), (0, []))
     if not header:
         raise InputError(f"{source}: the file is empty; it needs a header and rows")
     width = len(header)
     limits.check(source, width, limits.COLUMNS, "columns")
-    blocks = [_block(itertools.islice(rows, _BLOCK_ROWS), header, delimiter, source)]
+    blocks = [_block(itertools.islice(rows, _BLOCK_ROWS), header, delimiter, source, strict)]
     for first in rows:
         block = itertools.chain([first], itertools.islice(rows, _BLOCK_ROWS))
-        blocks.append(_block(block, header, delimiter, source))
+        blocks.append(_block(block, header, delimiter, source, strict))
     return header, pd.concat(blocks)
 
 
 def _block(
-    rows: Iterator[tuple[int, list[str]]], header: list[str], delimiter: str, source: str
+    rows: Iterator[tuple[int, list[str]]],
+    header: list[str],
+    delimiter: str,
+    source: str,
+    strict: bool,
 ) -> pd.DataFrame:
     """The cells go into one flat list, as a list kept for each row slows garbage collection."""
     width, numbers, cells, long = len(header), [], [], {}
@@ -140,7 +159,7 @@ def _block(
         if len(row) != width:
             if len(row) > width:
                 long[number] = row
-            if any(row[width:]):
+            if any(row[width:]) or (strict and len(row) > width):
                 raise InputError(
                     f"{source}, row {number}: {len(row)} cells under a header of {width}; "
                     f"put quotes around a value that contains {delimiter!r}"
@@ -175,11 +194,11 @@ def _check_slips(
         return
 
 
-def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, delimiter: str, source: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, with their numbers."""
     # Strict reading catches a quote left open, which would swallow the rest of the file. It also
     # objects to spaces after a closing quote, which do no harm.
-    strict = not re.search(r'" +(?:[,;\t|\r\n]|$)', text)
+    strict = strict or not re.search(r'" +(?:[,;\t|\r\n]|$)', text)
     clean = _clean if any(sign in text for sign in "'\ufeff\u200b") else str.strip
     number = 0
     try:

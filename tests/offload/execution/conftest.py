@@ -9,7 +9,7 @@ import time
 import networkx as nx
 import pytest
 
-from experiments.studies.execution.clusters import local_cluster, names
+from offload.execution.local import local_cluster, names
 
 NODES = ("a", "b", "c")
 

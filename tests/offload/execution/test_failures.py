@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import offload
-from experiments.studies.execution.clusters import local_cluster
 from offload import Decision, ExecutionError, InputError, Plan, execute, strategies
+from offload.execution.local import local_cluster
 from offload.execution.scheduler import connect
 
 

@@ -14,7 +14,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from experiments.studies.execution import clusters, summary, workload
+from experiments.studies.execution import summary, workload
+from offload.execution.local import local_cluster
 
 SMALL = ["--scale", "0.03", "--pipelines", "1"]
 # Loaded by every process of a run. It notes each address, and stops any but the loopback's.
@@ -118,7 +119,7 @@ def test_no_process_outlives_the_command(stop, cores, tmp_path, monkeypatch):
 def test_it_joins_a_cluster_and_leaves_it_running(tmp_path, fogcast):
     (tmp_path / "records.csv").write_text("from an earlier run\n")
     options = ["--training", 1, "--batches", 2, "--strategy", "closest", "--out", tmp_path]
-    with clusters.local_cluster({"pi-1": 1}) as cluster:
+    with local_cluster({"pi-1": 1}) as cluster:
         result = fogcast("execute", "--scheduler", cluster.address, *SMALL, *options)
         assert cluster.client.submit(abs, -1).result() == 1
     assert result.code == 0, result.err
@@ -164,7 +165,7 @@ def test_a_batch_declares_the_true_sizes():
 
 
 def test_a_slowed_worker_holds_a_task_for_its_multiple(monkeypatch):
-    monkeypatch.setenv(clusters.SLOWDOWN, "6")
+    monkeypatch.setenv(workload.SLOWDOWN, "6")
     parts = workload.process.generate(300, np.random.default_rng(0))
     began, used = time.perf_counter(), time.thread_time()
     workload.run_step(0, "envelope", parts)

@@ -1,4 +1,4 @@
-"""A local Dask cluster with unequal workers."""
+"""A Dask cluster on this machine, whose workers may be slowed on purpose."""
 
 import os
 import subprocess
@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from offload.execution.errors import ExecutionError, import_dask
+from offload.execution.messages import SLOWDOWN
 from offload.execution.scheduler import CONNECT_S, connect
 
-SLOWDOWN = "FOGCAST_SLOWDOWN"  # the variable that tells a worker's tasks how slow it is
 _START_S = 120
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -21,8 +21,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class LocalCluster:
     """A scheduler and named workers, each a process that listens on the loopback address only."""
 
-    def __init__(self, folder: Path, stack: ExitStack) -> None:
-        self._folder, self._stack = folder, stack
+    def __init__(self, folder: Path, stack: ExitStack, variables: Mapping[str, str]) -> None:
+        self._folder, self._stack, self._variables = folder, stack, variables
         self.scheduler = self._start({})
         assert self.scheduler.stdout is not None
         self.address = self.scheduler.stdout.readline().decode().strip()
@@ -36,7 +36,7 @@ class LocalCluster:
     def add(self, slowdowns: Mapping[str, float], threads: int = 1) -> None:
         """Start a worker for each name, and wait until all have joined."""
         for name, slowdown in slowdowns.items():
-            variables = {SLOWDOWN: str(slowdown)}
+            variables = {SLOWDOWN: str(slowdown)} if slowdown > 1 else {}
             self.workers[name] = self._start(variables, self.address, name, str(threads))
         deadline = time.monotonic() + _START_S
         while missing := slowdowns.keys() - set(names(self.client).values()):
@@ -50,11 +50,18 @@ class LocalCluster:
             # In a session of its own, so that Ctrl-C reaches only us, and we end it in good order.
             # -P keeps a user's files in the working directory from standing in for modules.
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.process", self._folder, *arguments],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    f"{__package__}.local_process",
+                    self._folder,
+                    *arguments,
+                ],
                 stdin=subprocess.PIPE,
                 stdout=log if arguments else subprocess.PIPE,
                 stderr=log,
-                env={**os.environ, **_ONE_THREAD, **variables},
+                env={**os.environ, **self._variables, **variables},
                 start_new_session=True,
             )
         self._stack.enter_context(process)
@@ -67,12 +74,14 @@ class LocalCluster:
 
 
 @contextmanager
-def local_cluster(slowdowns: Mapping[str, float], threads: int = 1) -> Iterator[LocalCluster]:
-    """Every process has ended by the time that the block is left."""
+def local_cluster(
+    slowdowns: Mapping[str, float], threads: int = 1, variables: Mapping[str, str] = _ONE_THREAD
+) -> Iterator[LocalCluster]:
+    """Every process has ended by the time that the block is left. They get the `variables`."""
     import_dask()
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fogcast-"))
-        cluster = LocalCluster(Path(folder), stack)
+        cluster = LocalCluster(Path(folder), stack, variables)
         cluster.add(slowdowns, threads)
         yield cluster
 

@@ -1,0 +1,1 @@
+"""A run of a table of commands, in words and as a page."""

@@ -1,0 +1,96 @@
+"""Keeping a folder's model up to date with its records and its runs."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import networkx as nx
+import pandas as pd
+
+from offload.commands.folder import MODEL, Folder, Learned
+from offload.errors import InputError
+from offload.forecast import Forecaster, ForecastWarning
+from offload.forecast.history import FEWEST_ROWS
+from offload.formats.tables.files import unescape
+from offload.records import CO_RUNNERS, COMPLETED
+
+# The nodes' 36 readings are left out: a few runs cannot tell their effects apart, and each that
+# is in doubt widens the promise. A node that stays busy or hot shows in its runtimes.
+_LABELS = ("task", "node", "kind", "status")
+_NUMBERS = ("batch", "attempt", "start_s", "end_s", "seconds", "memory_bytes", CO_RUNNERS)
+
+
+def predictors_of(graph: nx.DiGraph) -> dict[str, bool]:
+    """Whether each of the table's predictors is a number."""
+    first = next(iter(graph.nodes.values()))["predictors"]
+    return {name: isinstance(value, float) for name, value in first.items()}
+
+
+def learn(
+    folder: Folder, records: pd.DataFrame, predictors: Mapping[str, bool], seed: int, save: bool
+) -> Forecaster | None:
+    """The model after all that the folder holds, or None if that is too little.
+
+    Its file only saves time. It is made again if it is missing, or the table's columns change.
+    """
+    state, path = folder.state, folder.path / MODEL
+    history, learned = _history(records, predictors), state.learned
+    if (history["status"] == COMPLETED).sum() < FEWEST_ROWS:
+        return None
+    ours = _sha256(path) == learned.sha256
+    if ours and learned.predictors == predictors and learned.rows <= len(history):
+        forecaster = Forecaster.load(path)
+        if (learned.rows, learned.runs) == (len(history), len(state.runs)):
+            return forecaster
+    else:
+        forecaster, learned = Forecaster(seed), Learned()
+    refit = len(history) >= 2 * learned.fitted_rows or _has_new_repeats(history, learned.rows)
+    try:
+        if not learned.rows:
+            forecaster.fit(history)
+        for run in state.runs[learned.runs :]:
+            if run.promised_s and run.makespan_s:
+                outcome = (run.promised_s, run.makespan_s)
+                forecaster.record_outcome(*outcome, risk=run.risk, factor=run.factor)
+        if learned.rows:
+            forecaster.update(history[learned.rows :], refit=refit, revise=True)
+    except InputError as error:  # The commands matter more than their promise.
+        warnings.warn(f"the records were not learned: {error}", ForecastWarning, stacklevel=2)
+        return None
+    if save:
+        if not ours:
+            folder.keep(MODEL, "was changed by something else")
+        forecaster.save(path)
+        state.learned = Learned(
+            sha256=_sha256(path) or "",
+            predictors=dict(predictors),
+            rows=len(history),
+            fitted_rows=len(history) if refit else learned.fitted_rows,
+            runs=len(state.runs),
+        )
+        folder.save()
+    return forecaster
+
+
+def _history(records: pd.DataFrame, predictors: Mapping[str, bool]) -> pd.DataFrame:
+    """The columns to learn from, with the types that the present table gives them."""
+    history = records.reindex(columns=[*_LABELS, *_NUMBERS, *predictors])
+    for name, is_number in (dict.fromkeys(_NUMBERS, True) | dict(predictors)).items():
+        if is_number:
+            history[name] = pd.to_numeric(history[name], errors="coerce")
+        else:
+            levels = history[name].where(history[name] != "").map(unescape, na_action="ignore")
+            history[name] = levels.astype("category")
+    return history
+
+
+def _has_new_repeats(history: pd.DataFrame, learned_rows: int) -> bool:
+    """Whether a task has just completed for the second time. Only a fit learns its own effect."""
+    done = history[history["status"] == COMPLETED]
+    earlier = done.groupby(["task", "kind"]).cumcount()
+    return bool((earlier.loc[learned_rows:] == 1).any())
+
+
+def _sha256(path: Path) -> str | None:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
