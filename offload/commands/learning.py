@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from offload.commands.folder import MODEL, Folder, Learned
 from offload.errors import InputError
 from offload.forecast import Forecaster, ForecastWarning
+from offload.forecast.arrays import Floats
 from offload.forecast.history import FEWEST_ROWS
 from offload.formats.tables.files import unescape
 from offload.records import CO_RUNNERS, COMPLETED
@@ -18,7 +20,17 @@ from offload.records import CO_RUNNERS, COMPLETED
 # The nodes' 36 readings are left out: a few runs cannot tell their effects apart, and each that
 # is in doubt widens the promise. A node that stays busy or hot shows in its runtimes.
 _LABELS = ("task", "node", "kind", "status")
-_NUMBERS = ("batch", "attempt", "start_s", "end_s", "seconds", "memory_bytes", CO_RUNNERS)
+_NUMBERS = (
+    "batch",
+    "attempt",
+    "ready_s",
+    "start_s",
+    "end_s",
+    "seconds",
+    "memory_bytes",
+    CO_RUNNERS,
+)
+_LONGEST_HANDOVER_S = 0.25  # A longer wait has another cause, such as a node's failure.
 
 
 def predictors_of(graph: nx.DiGraph) -> dict[str, bool]:
@@ -82,7 +94,22 @@ def _history(records: pd.DataFrame, predictors: Mapping[str, bool]) -> pd.DataFr
         else:
             levels = history[name].where(history[name] != "").map(unescape, na_action="ignore")
             history[name] = levels.astype("category")
-    return history
+    wait_s = _handover_s(history)
+    return history.assign(start_s=history["start_s"] - wait_s, seconds=history["seconds"] + wait_s)
+
+
+def _handover_s(history: pd.DataFrame) -> Floats:
+    """How long each task's node waited for it to be sent. A plan must count that as the task's.
+
+    The wait began when the task was ready, or at the node's last start or end if that was later.
+    """
+    ready_s, start_s, end_s = history[["ready_s", "start_s", "end_s"]].to_numpy(float).T
+    since_s = ready_s.copy()
+    for rows in history.groupby(["batch", "node"]).indices.values():
+        events = np.sort(np.concatenate([[-np.inf], start_s[rows], end_s[rows]]))
+        last = events.searchsorted(start_s[rows], "right") - 2  # The very last is its own start.
+        since_s[rows] = np.maximum(ready_s[rows], events[last])
+    return np.asarray(np.nan_to_num(start_s - since_s).clip(0, _LONGEST_HANDOVER_S))
 
 
 def _has_new_repeats(history: pd.DataFrame, learned_rows: int) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field
@@ -16,22 +15,18 @@ import pandas as pd
 from offload.commands import folder as files
 from offload.commands.folder import Entry, Folder
 from offload.commands.learning import learn, predictors_of
+from offload.commands.strategy import Automatic
 from offload.commands.watching import Progress, Watcher
 from offload.commands.workers import start_workers
 from offload.errors import InputError
 from offload.execution.errors import ExecutionError
 from offload.execution.run import execute
-from offload.forecast import Forecaster, ForecastWarning
-from offload.forecast.problems import default_draws
+from offload.forecast import Forecaster
 from offload.formats.commands import read_commands
 from offload.formats.resources import CORES, MEMORY
 from offload.problems.arrays import check_amount, check_count, check_probability
 from offload.records import COMPLETED
-from offload.runtime.protocol import Decision, Strategy, View
-from offload.strategies.exploring import Exploring
-from offload.strategies.planning import Chance
-
-_CELLS = 1 << 20  # of the scenarios, beyond which a plan draws no more than its risk needs
+from offload.runtime.protocol import View
 
 
 @dataclass
@@ -45,7 +40,7 @@ class Run:
     logs: Path
     risk: float
     promised_s: float | None = None
-    makespan_s: float | None = None  # None unless all its tasks completed
+    makespan_s: float | None = None  # when its last task ended, if all completed
     planning_s: float = 0.0  # which came before the makespan
     plan: pd.DataFrame | None = None  # task, node, position, and the median start_s and end_s
     records: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -94,7 +89,7 @@ def run_commands(
         dry_run: Plan and promise, but run and write nothing.
         seed: Of the fit and the plan.
         decimal: The table's decimal mark, where it is in doubt.
-        progress: Gets a `Progress` as the run starts, and then several times a second.
+        progress: Gets a `Progress` as the run starts, and whenever it changes.
     """
     risk, seed = check_probability("risk", risk), check_count("seed", seed, 0)
     if timeout_s is not None and not check_amount("timeout_s", timeout_s):
@@ -152,7 +147,7 @@ def _execute(
     options: Mapping[str, Any],
 ) -> ExecutionError | None:
     """Fill in `run`, and give the failure that stopped it. Without a folder it is a dry run."""
-    strategy, watcher = _Strategy(forecaster, run.risk), Watcher(forecaster, run.risk, progress)
+    strategy, watcher = Automatic(forecaster, run.risk), Watcher(forecaster, run.risk, progress)
     graph = table.copy()
     graph.remove_nodes_from(run.skipped)
 
@@ -183,31 +178,9 @@ def _execute(
         return error
     run.records, run.notes, run.planning_s = ran.records, ran.notes["note"].tolist(), ran.planning_s
     if folder:
-        run.makespan_s = folder.state.runs[-1].makespan_s = ran.makespan_s
+        run.makespan_s = folder.state.runs[-1].makespan_s = float(ran.records["end_s"].max())
         folder.save()
     return None
-
-
-class _Strategy:
-    """`Chance`, or without a forecaster `Exploring`. It remembers the first promise."""
-
-    def __init__(self, forecaster: Forecaster | None, risk: float) -> None:
-        self._forecaster, self._risk = forecaster, risk
-        self._chosen: Strategy | None = None
-        self.name = "chance" if forecaster else Exploring.name
-        self.promised_s: float | None = None
-
-    def decide(self, view: View) -> Decision:
-        if self._chosen is not None:
-            with warnings.catch_warnings(action="ignore", category=ForecastWarning):  # said before
-                return self._chosen.decide(view)
-        self._chosen = Exploring()
-        if self._forecaster is not None:
-            draws = default_draws(len(view.tasks) * len(view.nodes), self._risk, _CELLS)
-            self._chosen = Chance(self._forecaster, risk=self._risk, draws=draws)
-        decision = self._chosen.decide(view)
-        self.promised_s = decision.promised_s
-        return decision
 
 
 def _check_apart(table: Path, out: Path) -> None:

@@ -19,7 +19,6 @@ from offload.strategies.situation import pose
 
 _DRAWS = 100  # ample for medians
 _ESTIMATE_S, _ESTIMATING_SHARE = 1.0, 0.02  # at most so often, and for that share of the time
-_REPORT_S = 0.1
 # The pace of the tasks that have ended counts beside this share of all work at the forecast's.
 _PRIOR_SHARE = 0.1
 
@@ -45,7 +44,7 @@ class Watcher:
         self._forecaster, self._risk, self._report = forecaster, risk, report
         self._drawn = Drawn()
         self._tasks = self._seen = self._done = 0
-        self._report_at_s = self._estimate_at_s = 0.0
+        self._estimate_at_s = 0.0
         self._end_s: float | None = None
         self._promised_s: float | None = None
         self.begun = False
@@ -62,7 +61,7 @@ class Watcher:
         return plan
 
     def see(self, view: View) -> None:
-        if self._report is None or (view.now_s < self._report_at_s and view.tasks):
+        if self._report is None:
             return
         for row in view.records_since(self._seen):
             self._seen += 1
@@ -76,7 +75,6 @@ class Watcher:
         counts = self._tasks, self._done, self._tasks - self._done - len(view.tasks)
         end_s = self._end_s and (max(self._end_s, now_s) if view.tasks else now_s)
         self._report(Progress(now_s, *counts, running, self._promised_s, self._risk, end_s))
-        self._report_at_s = now_s + _REPORT_S
 
     def _add_to_pace(self, task: str, node: str, seconds: float) -> None:
         if (column := self._problem.node_index.get(node)) is not None:

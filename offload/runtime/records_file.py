@@ -71,7 +71,7 @@ class RecordsFile:
         line = io.StringIO()
         # Quoted, because a spreadsheet set to semicolons would start a new cell inside bare text.
         writer = csv.writer(line, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(["" if pd.isna(cell) is True else _cell(cell) for cell in cells])
+        writer.writerow(map(_cell, cells))
         with self._path.open("ab", buffering=0) as stream:
             stream.write(line.getvalue().encode(errors="backslashreplace"))
 
@@ -100,4 +100,8 @@ def _add_columns(path: Path, width: int, cells: Mapping[str, Any]) -> None:
 
 
 def _cell(value: Any) -> Any:
+    if type(value) is float:  # as most are, and pandas takes long to say so
+        return value if value == value else ""
+    if pd.isna(value) is True:
+        return ""
     return value if pd.api.types.is_number(value) else escape(str(value))
