@@ -18,6 +18,7 @@ from scipy import special
 from offload.forecast import order, settings
 from offload.forecast.arrays import Flags, Floats, Ints, group_codes
 from offload.forecast.features.schema import labels
+from offload.formats.logs.rows import numbers_or_nan
 from offload.formats.logs.status import with_status
 from offload.formats.roles import is_node_failure, outcome
 
@@ -44,7 +45,7 @@ class Failures:
         records = with_status(records, keep).dropna(subset=["kind", "node"])
         if "seconds" not in records or records.empty:
             return self
-        seconds = np.nan_to_num(_numbers(records, "seconds")).clip(min=0)
+        seconds = np.nan_to_num(numbers_or_nan(records, "seconds")).clip(min=0)
         codes, words = pd.factorize(records.get("status", pd.Series("", records.index)))
         words = [*map(str, words), ""]  # the last is for an empty cell
         ended = np.array([outcome(word) == "completed" for word in words])[codes]
@@ -174,7 +175,7 @@ def _takeover_s(durations: Floats, node: Ints, out_s: Floats, left: Floats) -> F
 def _next_attempts(records: pd.DataFrame, ended: Flags) -> Ints:
     """For each row, the row of its task's next attempt, or -1."""
     task = order.tasks(records)
-    rows = pd.DataFrame({"task": task, "attempt": _numbers(records, "attempt")}).reset_index()
+    rows = pd.DataFrame({"task": task, "attempt": numbers_or_nan(records, "attempt")}).reset_index()
     # Where ids do not tell tasks apart, the failed attempts are paired first, and each once.
     rows = rows.iloc[np.argsort(ended, kind="stable")].dropna()
     rows["turn"] = rows.groupby(["task", "attempt"]).cumcount()
@@ -189,7 +190,7 @@ def _gaps_s(records: pd.DataFrame, seconds: Floats, following: Ints) -> tuple[Fl
 
     The wait leaves out time in a queue: the node did other work then, which a plan counts already.
     """
-    start_s, node = _numbers(records, "start_s"), order.episodes(records, "run", "node")
+    start_s, node = numbers_or_nan(records, "start_s"), order.episodes(records, "run", "node")
     ends = pd.Series(start_s + seconds).iloc[np.argsort(start_s, kind="stable")]
     by_node = node[ends.index]
     free_s = ends.groupby(by_node).cummax().groupby(by_node).shift().sort_index().to_numpy()
@@ -201,12 +202,3 @@ def _gaps_s(records: pd.DataFrame, seconds: Floats, following: Ints) -> tuple[Fl
     return np.where(following >= 0, np.fmax(waits_s, 0), 0), np.fmax(
         out_s.sort_index().to_numpy(), 0
     )
-
-
-def _numbers(records: pd.DataFrame, name: str) -> Floats:
-    """NaN for whatever is no finite number, since no cell here is worth refusing a log for."""
-    column = records.get(name, pd.Series(np.nan, records.index))
-    if pd.api.types.is_timedelta64_dtype(column):
-        column = column.dt.total_seconds()
-    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    return np.where(np.isfinite(values), values, np.nan)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from offload.formats.logs.rows import numbers_or_nan
+
 Floats = NDArray[np.floating[Any]]
 Codes = NDArray[np.intp]
 
@@ -26,7 +28,9 @@ def co_runners(records: pd.DataFrame, first_s: Floats | float = np.inf) -> Float
 
     Only the `first_s` seconds of each run count. None if the times show no shared node.
     """
-    start, end, seconds = (_numbers(records, name) for name in ("start_s", "end_s", "seconds"))
+    start, end, seconds = (
+        numbers_or_nan(records, name) for name in ("start_s", "end_s", "seconds")
+    )
     whole = np.where(np.isnan(seconds), end - start, seconds)
     timed = np.isfinite(start + whole) & (whole > 0)
     if timed.sum() <= _FEWEST_OVERLAPS:
@@ -53,7 +57,7 @@ def co_runners(records: pd.DataFrame, first_s: Floats | float = np.inf) -> Float
 
 def starts_beside_another(records: pd.DataFrame, rank: Floats) -> NDArray[np.bool_]:
     """Whether an earlier task still ran on the node. `rank` orders those that start together."""
-    start, seconds = _numbers(records, "start_s"), _numbers(records, "seconds")
+    start, seconds = numbers_or_nan(records, "start_s"), numbers_or_nan(records, "seconds")
     names = [name for name in ("node", "run", "batch") if name in records]
     group = records.groupby(names, dropna=False, observed=True).ngroup().to_numpy()
     order = np.lexsort((rank, start))
@@ -117,13 +121,3 @@ def _tick(seconds: Floats) -> float:
         if np.mean(np.abs(seconds - tick * np.round(seconds / tick)) < 1e-5) > _MOST_TIED:
             return tick
     return 0.0
-
-
-def _numbers(records: pd.DataFrame, name: str) -> Floats:
-    """Times only serve as a hint here, so what is not a number is passed over."""
-    column = records.get(name, pd.Series(np.nan, records.index))
-    if pd.api.types.is_timedelta64_dtype(column):
-        column = column.dt.total_seconds()
-    if not pd.api.types.is_numeric_dtype(column):
-        column = pd.to_numeric(column.astype(object), errors="coerce")
-    return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from offload.formats.roles import outcome, plain_name
 from offload.records import COMPLETED, HAZARDS
@@ -45,6 +46,18 @@ def is_censored(records: pd.DataFrame) -> pd.Series:
         return pd.Series(False, index=records.index)
     status = records["status"].fillna(COMPLETED).astype(str)
     return status.map({word: outcome(word) != "completed" for word in status.unique()}).astype(bool)
+
+
+def numbers_or_nan(records: pd.DataFrame, name: str) -> NDArray[np.float64]:
+    """NaN for whatever is no finite number, in a column that is not worth refusing a log for."""
+    if (column := records.get(name)) is None:
+        return np.full(len(records), np.nan)
+    if pd.api.types.is_timedelta64_dtype(column):
+        column = column.dt.total_seconds()
+    if not pd.api.types.is_numeric_dtype(column):
+        column = pd.to_numeric(column.astype(object), errors="coerce")
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def lift_zeros(seconds: pd.Series, *, always: bool = False) -> pd.Series:
