@@ -168,7 +168,7 @@ class Model:
         """(responses, rows, draws): what one more co-runner adds to `means`."""
         one, none = (query.beside(np.full(len(query.rows), count)).rows for count in (1.0, 0.0))
         change = matrix(self.design.blocks(one))[0] - matrix(self.design.blocks(none))[0]
-        moved = np.flatnonzero(change.any(axis=0)[self.regression.columns])
+        moved = np.flatnonzero(np.count_nonzero(change, axis=0)[self.regression.columns])
         coef = self.regression.coef[..., moved][places][:, index].swapaxes(1, 2)
         return np.asarray(change[:, self.regression.columns[moved]].astype(np.float32) @ coef)
 

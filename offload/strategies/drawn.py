@@ -52,7 +52,7 @@ class Drawn:
         def rise(slopes: object) -> Floats | float:
             if slopes is None:
                 return 0.0
-            return (np.asarray(slopes)[:draws] * work_s).astype(durations.dtype)[:, None]
+            return np.asarray(np.asarray(slopes)[:draws] * work_s, durations.dtype)[:, None]
 
         hazards = {
             name: Hazard(

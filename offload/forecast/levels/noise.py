@@ -138,6 +138,6 @@ def _tabulator(errors: bytes, now: int) -> Callable[[int, float], Floats]:
         own *= settings.TAIL_OWN_SHARE / (own[-1] + count)
         steps = np.diff(np.concatenate([[0], members, [len(rows)]]))
         mixed = np.repeat(own, steps) + (1 - own[-1]) * of_all
-        return values.take(np.searchsorted(mixed, chances), axis=1, mode="clip")
+        return np.asarray(values.take(np.searchsorted(mixed, chances), axis=1, mode="clip"))
 
     return quantiles
