@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import copy
 import os
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from offload.errors import InputError, blaming
-from offload.forecast import order, settings, storage, training
+from offload.forecast import order, refits, settings, storage, tables, training
 from offload.forecast.arrays import Floats
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.failures import Failures
@@ -25,7 +21,7 @@ from offload.forecast.features.schema import Schema, labels, require
 from offload.forecast.features.state import without_own_load
 from offload.forecast.history import FEWEST_ROWS, History, Records, as_log, usable, with_failed
 from offload.forecast.holdout import Backtest, hold_out
-from offload.forecast.intervals import STATISTICS, summarise
+from offload.forecast.intervals import summarise
 from offload.forecast.model import Model, Query, Shift
 from offload.forecast.notices import (
     ForecastWarning,
@@ -33,10 +29,11 @@ from offload.forecast.notices import (
     point_out_co_runners,
     point_out_convergence,
 )
-from offload.forecast.problems import tasks_for
+from offload.forecast.problems import tasks_to_predict
 from offload.forecast.quantiles import upper_quantiles
 from offload.forecast.regression import Progress
-from offload.forecast.replay import Batch, batch_rows, task_codes
+from offload.forecast.replay import SEEDING_DRAWS, seed_track_record
+from offload.forecast.sharing import read_co_runners
 from offload.forecast.steps import Steps
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
@@ -44,9 +41,7 @@ from offload.formats.logs import LogOptions
 from offload.formats.logs.opening import File
 from offload.formats.logs.reading import as_paths
 from offload.formats.logs.rows import is_censored
-from offload.formats.tables import numeric_column, read_table
 from offload.formats.tasks import read_node_table
-from offload.formats.workflows import detect_format
 from offload.planning.certificate import Evidence
 from offload.planning.result import Result
 from offload.problems.arrays import check_amount, check_count, check_probability
@@ -54,10 +49,6 @@ from offload.problems.scenarios import Hazard, Scenarios
 from offload.records import CO_RUNNERS, HAZARDS, RESPONSES
 
 _FEWEST_DRAWS, _FEWEST_MAX_ROWS = 20, 10
-# The replay that seeds the track record is a rough one: short chains, and plans by a heuristic.
-_REPLAY_DRAWS, _REPLAY_SCENARIOS, _REPLAY_RISK = 100, 1000, 0.05
-_FEWEST_REPLAYED = 3
-_FEWEST_FOR_REFIT = 10  # new records of a kind
 _WIDEST_TAIL = 0.25  # of an upper quantile
 
 
@@ -97,11 +88,13 @@ class Forecaster:
         # How the log's file was read, so that later logs and tasks are read in the same way.
         self.log_options = LogOptions()
 
-    def fit(self, records: Records, progress: Progress | None = None) -> Forecaster:
+    def fit(
+        self, records: Records, progress: Progress | None = None, *, replay: bool = True
+    ) -> Forecaster:
         """Learn from `node`, `kind`, `seconds` and the rest. `progress` gets (done, total).
 
         `records` is a frame, a log's path, or what `read_logs` gave. The track record starts anew,
-        from a replay of the log's last batches.
+        from a replay of the log's last batches, or empty if `replay` is false.
         """
         if isinstance(records, pd.DataFrame):
             log, added = None, self._added
@@ -111,11 +104,14 @@ class Forecaster:
             records, added = log.records, tuple(dict.fromkeys((*self._added, *named)))
         own = tuple(records.columns) if log else self._own_columns
         history = History.of(usable(records, own))
-        self._learn(history, training.part_of(progress, 0, 4, 5), added)
+        self._learn(history, training.part_of(progress, 0, 4, 4 + replay), added)
         self.log_options = log.options if log else self.log_options
         self._failures, self._hazard_shifts = Failures().added(with_failed(records, log), own), {}
         self._track_record = TrackRecord()  # in case the replay is interrupted
-        self._track_record = self._replayed(history, training.part_of(progress, 4, 5, 5))
+        if replay:
+            self._track_record = self._replayed(
+                history.records, training.part_of(progress, 4, 5, 5)
+            )
         point_out_convergence(self._model)
         return self
 
@@ -145,9 +141,9 @@ class Forecaster:
         later = [self._log[-1].next(new)] if len(new) else []
         failures = self._failures.added(with_failed(records, log), self._own_columns)
         since_fit = self._since_fit + Counter(new["kind"])
-        if refit is None and self._sharing_has_doubled(later):
+        if refit is None and refits.sharing_has_doubled(model, self._log, new):
             refit = True
-        if refit is None and self._refit_is_due(since_fit):
+        if refit is None and refits.records_have_doubled(model, since_fit):
             # The levels and the noise of a log in batches need no regression.
             kept = History.joined(self._log + later).records
             schema = Schema.learn(kept, self._added, self._ignore, self._kept)
@@ -301,7 +297,8 @@ class Forecaster:
         level = check_probability("level", level)
         names = self._nodes(nodes)
         if isinstance(tasks, str | os.PathLike):
-            path, tasks = tasks, self._read_tasks(tasks, decimal)
+            counted = self._model.schema.counts_co_runners
+            path, tasks = tasks, tasks_to_predict(self, tasks, decimal, counted)
             pairs = len(tasks) * len(names)
             limits.check(path, pairs, limits.FORECASTS, "pairs of a task and a node")
         query = self._query(tasks, names, state)
@@ -309,7 +306,8 @@ class Forecaster:
         ids = tasks.get("task", tasks.index).to_numpy()
         places = pd.DataFrame({"task": ids.repeat(len(names)), "node": names * len(ids)})
         seed = self._seed if seed is None else check_count("seed", seed, 0)
-        return self._table(places, summarise(self._model, query, self._scores, level, seed))
+        statistics = summarise(self._model, query, self._scores, level, seed)
+        return tables.by_response(self._model, places, statistics)
 
     def score(self, records: pd.DataFrame, level: float = 0.9) -> pd.DataFrame:
         """Forecast completed tasks from what was known as each one started.
@@ -322,7 +320,8 @@ class Forecaster:
         records = records[~is_censored(records).to_numpy()]
         point_out(model, model.past(records), self._scores, records, 1)
         follows = model.moves and order.follows(records, self._log[-1].records)
-        return self._scored(records, level, self._log[-1].next(records) if follows else None)
+        later = self._log[-1].next(records) if follows else None
+        return tables.beside_actual(model, records, later, self._scores, level, self._seed)
 
     def backtest(self, level: float = 0.9, progress: Progress | None = None) -> Backtest | None:
         """Fit again without a fifth of the records, and score on those. None if they are few."""
@@ -335,12 +334,10 @@ class Forecaster:
         rest, tried = history.take(~held), history.take(held & complete)
         added = [name for name in self._added if rest.records[name].notna().any()]
         draws = max(self._draws // 2, _FEWEST_DRAWS)
-        trial = Forecaster(
-            self._seed, draws=draws, max_rows=self._max_rows, responses=added, ignore=self._ignore
-        )
-        trial._kept = self._kept
+        trial: Forecaster = self._trial(draws, added, self._ignore)
         trial._learn(rest, progress)
-        scored = trial._scored(tried.records, level, tried if which == "latest" else None)
+        later = tried if which == "latest" else None
+        scored = tables.beside_actual(trial._model, tried.records, later, None, level, self._seed)
         return Backtest.of(scored, which, level)
 
     def scenarios(
@@ -370,7 +367,8 @@ class Forecaster:
         require(tasks, "kind", "tasks")
         if self._model.schema.counts_co_runners:
             tasks = tasks.drop(columns=CO_RUNNERS, errors="ignore")
-        query = self._query(tasks, names, state).beside(_counts(co_runners, len(tasks), len(names)))
+        query = self._query(tasks, names, state)
+        query = query.beside(read_co_runners(co_runners, len(tasks), len(names)))
         point_out_co_runners(self._model, query)
         rng = np.random.default_rng(seed)
         drawn = draw_scenarios(self._model, query, self._scores, draws, rng)
@@ -485,86 +483,33 @@ class Forecaster:
             self._steps = Steps()
         self._new_outcomes = 0
 
-    def _refit_is_due(self, since_fit: Counter[str]) -> bool:
-        """Whether the records have doubled: all of them, or those of a kind that has predictors."""
-        counts = self._model.design.profile.counts.sum(axis=1)
-        fitted = dict(zip(self._model.schema.kinds, counts, strict=True))
-        doubled = (
-            n >= max(fitted.get(kind, 0), _FEWEST_FOR_REFIT) for kind, n in since_fit.items()
+    def _trial(self, draws: int, added: Sequence[str], ignore: Sequence[str]) -> Forecaster:
+        """One like this that has learned nothing, to be tried on part of the records."""
+        trial = Forecaster(
+            self._seed, draws=draws, max_rows=self._max_rows, responses=added, ignore=ignore
         )
-        return bool(since_fit.total() >= counts.sum() or (self.predictors and any(doubled)))
+        trial._kept = self._kept
+        return trial
 
-    def _sharing_has_doubled(self, later: Sequence[History]) -> bool:
-        """Of the records with co-runners. Only a fit can tell their effect from drift."""
-        schema, sharing = self._model.schema, self._model.design.sharing
-
-        def shared(parts: Sequence[History]) -> int:
-            return sum(int((schema.co_runners(part.records) > 0).sum()) for part in parts)
-
-        fitted = sharing.records if sharing else 0
-        return shared(later) > 0 and shared([*self._log, *later]) >= 2 * fitted
-
-    def _replayed(self, history: History, progress: Progress | None) -> TrackRecord:
-        """The track record of a forecaster that knew only the records before each batch."""
-        records, batches = history.records, batch_rows(history.records)
-        count = min(len(batches) // 2, settings.REPLAYED_BATCHES)
-        if count < _FEWEST_REPLAYED:
-            return TrackRecord()
+    def _replayed(self, records: pd.DataFrame, progress: Progress | None) -> TrackRecord:
         duration = self._model.schema.responses[0].name
         others = [n for n in (*self._ignore, *self._added, *self.responses) if n != duration]
         others += [CO_RUNNERS] * (CO_RUNNERS not in records)  # judged on the whole log
-        trial = Forecaster(self._seed, draws=_REPLAY_DRAWS, max_rows=self._max_rows, ignore=others)
-        trial._kept = self._kept
-        try:
-            trial._learn(History.of(records.iloc[np.concatenate(batches[:-count])]))
-        except InputError:  # the first batches have too few runtimes
-            return TrackRecord()
-        task, goal = task_codes(records), {"method": "sheft", "risk": _REPLAY_RISK}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ForecastWarning)
-            for done, rows in enumerate(batches[-count:], 1):
-                if (batch := Batch.of(records.iloc[rows], task[rows])).nodes:
-                    result = batch.promise(trial, _REPLAY_SCENARIOS, self._seed + done, **goal)[0]
-                    outcome = (result, batch.makespan_s(result.plan), _REPLAY_RISK)
-                    trial._track_record = trial._track_record.added(*outcome, replayed=True)
-                later = [History(batch.records, 0 * rows, 0)]
-                trial.update(batch.records, refit=trial._sharing_has_doubled(later))
-                if progress:
-                    progress(done, count)
-        return trial._track_record
+        trial: Forecaster = self._trial(SEEDING_DRAWS, (), others)
 
-    def _scored(self, records: pd.DataFrame, level: float, later: History | None) -> pd.DataFrame:
-        """With `later`, the same records in batches, a copy of the levels learns as they end."""
-        model, scores = self._model, self._scores
-        statistics = np.empty((len(records), len(self.responses), len(STATISTICS)))
-        if later is None:
-            statistics[:] = summarise(model, model.past(records), scores, level, self._seed)
-        else:
-            model = replace(model, levels=copy.deepcopy(model.levels))
-            for ended, rows in order.walk_forward(records, later.batch):
-                if len(ended):
-                    model.observe(later.take(ended), np.random.default_rng(self._seed))
-                query = model.past(records.iloc[rows])
-                statistics[rows] = summarise(model, query, scores, level, self._seed)
-        places = records[["node", "kind"]].reset_index(drop=True)
-        places.insert(0, "row", records.index.to_numpy())
-        table = self._table(places, statistics)
-        table.insert(4, "actual", model.schema.outcomes(records).ravel())
-        return table
+        def learn(new: pd.DataFrame) -> None:
+            if trial._state is None:
+                trial._learn(History.of(new))
+            else:
+                trial.update(new, refit=refits.sharing_has_doubled(trial._state, trial._log, new))
+
+        return seed_track_record(trial, learn, records, self._seed, progress)
 
     def _nodes(self, nodes: Iterable[Hashable] | None) -> list[Hashable]:
         names: list[Hashable] = list(self.nodes if nodes is None else nodes)
         if isinstance(nodes, str) or not names or len(set(labels(names))) < len(names):
             raise InputError(f"nodes must be a list of different names, not {nodes!r}")
         return names
-
-    def _read_tasks(self, path: File, decimal: str | None) -> pd.DataFrame:
-        tasks = tasks_for(self, path, decimal).frame
-        if self._model.schema.counts_co_runners and detect_format(path) == "table":
-            table = read_table(path, expect=(*tasks.columns, "after"), decimal=decimal)
-            if header := table.find(CO_RUNNERS):
-                tasks[CO_RUNNERS] = numeric_column(table, header)
-        return tasks
 
     def _query(
         self, tasks: pd.DataFrame, nodes: list[Hashable], state: pd.DataFrame | None
@@ -577,23 +522,3 @@ class Forecaster:
         query = model.future(tasks, names, readings)
         point_out(model, query, self._scores, tasks, len(names))
         return query
-
-    def _table(self, places: pd.DataFrame, statistics: Floats) -> pd.DataFrame:
-        """A row for each of `places` and each response."""
-        responses = list(self.responses)
-        table = places.loc[places.index.repeat(len(responses))].reset_index(drop=True)
-        table["response"] = responses * len(places)
-        table[list(STATISTICS)] = statistics.reshape(-1, len(STATISTICS))
-        return table
-
-
-def _counts(co_runners: Any, tasks: int, nodes: int) -> Floats:
-    """For every task on every node, task by task."""
-    with suppress(TypeError, ValueError):
-        counts = np.broadcast_to(np.asarray(co_runners, float), (tasks, nodes)).ravel()
-        if (np.isfinite(counts) & (counts >= 0)).all():
-            return counts
-    raise InputError(
-        "co_runners must be a number of 0 or more, or one for each node, or for each task and "
-        f"node, not {co_runners!r:.60}"
-    )

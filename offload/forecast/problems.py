@@ -24,6 +24,7 @@ from offload.formats.logs.opening import File
 from offload.formats.logs.reading import as_paths
 from offload.formats.problems import COMPLETE, recorded_problem
 from offload.formats.sharing import Sharing
+from offload.formats.tables import numeric_column, read_table
 from offload.formats.tasks import Tasks, frame_tasks, read_tasks
 from offload.formats.workflows import detect_format, read_workflow
 from offload.problems.arrays import check_count, check_probability
@@ -31,6 +32,7 @@ from offload.problems.links import Links
 from offload.problems.problem import Problem
 from offload.problems.resources import Amounts, Resources
 from offload.problems.scenarios import Hazard
+from offload.records import CO_RUNNERS
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
@@ -71,6 +73,18 @@ def tasks_for(
             f"fit it again with `ignore=[{lacking[0]!r}]`"
         )
     return Tasks(workflow.tasks[["task", "kind", *needed]], workflow.graph, workflow.stated)
+
+
+def tasks_to_predict(
+    forecaster: Forecaster, path: File, decimal: str | None, with_co_runners: bool
+) -> pd.DataFrame:
+    """A file's tasks. A plan decides their co-runners, but for a forecast a table may give them."""
+    tasks = tasks_for(forecaster, path, decimal).frame
+    if with_co_runners and detect_format(path) == "table":
+        table = read_table(path, expect=(*tasks.columns, "after"), decimal=decimal)
+        if header := table.find(CO_RUNNERS):
+            tasks[CO_RUNNERS] = numeric_column(table, header)
+    return tasks
 
 
 def read_problem(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +11,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from offload.forecast import order, planning
+from offload.errors import InputError
+from offload.forecast import order, planning, settings
 from offload.forecast.arrays import Floats, Ints, group_codes
 from offload.forecast.features.responses import numbers
+from offload.forecast.notices import ForecastWarning
+from offload.forecast.regression import Progress
+from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs.rows import is_censored
 from offload.formats.roles import role
@@ -28,6 +34,10 @@ if TYPE_CHECKING:
 _BATCHES, _SIZES = 100, (10, 200)
 _FEWEST_TOGETHER = 3  # rows for each time, in a log whose times mark its batches
 _MOST_TWINS = 0.01
+# The replay that seeds the track record is a rough one: short chains, and plans by a heuristic.
+SEEDING_DRAWS, _SEEDING_SCENARIOS = 100, 1000
+_SEEDING_GOAL = {"method": "sheft", "risk": 0.05}
+_FEWEST_REPLAYED = 3
 
 
 @dataclass(frozen=True)
@@ -112,6 +122,39 @@ def _beside(alone: Scenarios, co_runners: Floats) -> Scenarios:
     # Slopes are for each second of work as if alone.
     share = np.sum(alone.durations, axis=1) / durations.sum(axis=1)
     return Scenarios(durations, slopes=None if alone.slopes is None else alone.slopes * share)
+
+
+def seed_track_record(
+    trial: Forecaster,
+    learn: Callable[[pd.DataFrame], object],
+    records: pd.DataFrame,
+    seed: int,
+    progress: Progress | None,
+) -> TrackRecord:
+    """The track record of the last batches, each promised from the records before it alone.
+
+    `trial` knows nothing at first, and `learn` gives it records.
+    """
+    record, batches = TrackRecord(), batch_rows(records)
+    count = min(len(batches) // 2, settings.REPLAYED_BATCHES)
+    if count < _FEWEST_REPLAYED:
+        return record
+    try:
+        learn(records.iloc[np.concatenate(batches[:-count])])
+    except InputError:  # the first batches have too few runtimes
+        return record
+    task = task_codes(records)
+    with warnings.catch_warnings(action="ignore", category=ForecastWarning):
+        for done, rows in enumerate(batches[-count:], 1):
+            if (batch := Batch.of(records.iloc[rows], task[rows])).nodes:
+                result = batch.promise(trial, _SEEDING_SCENARIOS, seed + done, **_SEEDING_GOAL)[0]
+                makespan_s = batch.makespan_s(result.plan)
+                trial.record_outcome(result, makespan_s)
+                record = record.added(result, makespan_s, result.certificate.risk, replayed=True)
+            learn(batch.records)
+            if progress:
+                progress(done, count)
+    return record
 
 
 def batch_rows(records: pd.DataFrame) -> list[Ints]:

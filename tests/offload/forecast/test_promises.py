@@ -55,6 +55,16 @@ def test_a_fit_seeds_the_record_and_a_file_keeps_it(tmp_path):
     assert Forecaster.load(tmp_path / "model").track_record.equals(forecaster.track_record)
 
 
+def test_a_fit_without_the_replay_forecasts_alike_and_has_no_record():
+    log, tasks, shares = kit.batches(8, seed=0), pd.DataFrame({"kind": ["k1"]}), []
+    bare = Forecaster(draws=40).fit(
+        log, lambda *step: shares.append(np.divide(*step)), replay=False
+    )
+    assert bare.track_record.empty
+    assert shares[-1] == 1
+    assert bare.predict(tasks).equals(Forecaster(draws=40).fit(log).predict(tasks))
+
+
 @pytest.mark.parametrize("outcome", [(0, 5), (5, -1), (5, np.nan), (np.inf, 5), ("5 s", 5)])
 def test_an_impossible_outcome_is_refused(outcome):
     with pytest.raises(InputError):
