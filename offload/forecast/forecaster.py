@@ -150,7 +150,12 @@ class Forecaster:
             refit = bool(schema.predictors) or len(schema.responses) > len(model.levels)
             refit, since_fit = refit or not model.moves, Counter()
         if refit:
+            steps, outcomes = self._steps, self._new_outcomes
             self._learn(History.joined(self._log + later))
+            if revise:
+                rng = np.random.default_rng(self._seed)
+                self._steps, explained = steps.again(self._model, self._log[0], outcomes, rng)
+                self._track_record = self._track_record.excused(explained)
             point_out_convergence(self._model)
         elif later:
             self._observe(later[0], np.random.default_rng([self._seed, since_fit.total()]), revise)
@@ -414,6 +419,8 @@ class Forecaster:
             "track_record": self._track_record,
             "failures": self._failures,
             "hazard_shifts": self._hazard_shifts,
+            "steps": self._steps,
+            "outcomes_since_update": self._new_outcomes,
             "scores": None if table is None else table.rename_axis("node").reset_index(),
         }
         storage.write(path, content)
@@ -433,6 +440,8 @@ class Forecaster:
                 loaded._since_fit = Counter(content["records_since_fit"])
                 loaded._track_record = content["track_record"]
                 loaded._hazard_shifts = content.get("hazard_shifts", {})
+                loaded._steps = content.get("steps", Steps())
+                loaded._new_outcomes = content.get("outcomes_since_update", 0)
                 loaded._failures = content.get("failures") or Failures().added(
                     loaded.records, loaded._own_columns
                 )

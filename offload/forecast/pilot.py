@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from offload.forecast import settings
-from offload.forecast.arrays import Flags, Floats, Ints, group_codes, group_sums
+from offload.forecast.arrays import Flags, Floats, Ints, group_codes, group_means, group_sums
 from offload.forecast.features.schema import Rows
 from offload.forecast.levels.pooling import pool
 
@@ -51,6 +51,23 @@ def draw_levels(
         freedom = np.maximum(1 - uncertainty / noise - X.shape[1] / len(y), 0)
         noise = _noise(rows.kind, (filled - expected) ** 2, freedom, unit)[rows.kind]
     return pooled.mean + np.sqrt(pooled.variance) * rng.standard_normal(pooled.mean.shape)
+
+
+def task_effects(rows: Rows, y: Floats, unit: float) -> Floats:
+    """(tasks + 1,): roughly how each repeated task differs from its kind. The last is 0.
+
+    Tasks that no predictor tells apart may differ as much as kinds do. From a start at 0, a long
+    one would be blamed on the node where it ran, or on its kind's noise.
+    """
+    effects = np.zeros(rows.task.max() + 2)
+    rows, y = rows.take(~np.isnan(y)), y[~np.isnan(y)]
+    pair = group_codes(rows.task, rows.node)
+    first, counts = np.unique(pair, return_index=True)[1], np.bincount(pair)
+    means, variances = np.bincount(pair, y) / counts, (settings.NOISE_SD * unit) ** 2 / counts
+    shape = (len(effects) - 1, int(rows.node.max()) + 1)
+    level = pool(rows.task[first], rows.node[first], means, variances, shape, unit).mean[:, -1]
+    effects[rows.task] = level[rows.task] - group_means(rows.kind, level[rows.task])[rows.kind]
+    return effects
 
 
 def beyond_limits(

@@ -10,11 +10,10 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from offload.forecast import settings
+from offload.forecast import order, settings
 from offload.forecast.arrays import Flags, padded
 from offload.forecast.history import History
 from offload.forecast.levels.state import Levels, Track
@@ -23,7 +22,8 @@ from offload.forecast.model import Model
 _BATCHES = 3  # that it takes to find a step
 
 
-class _Update(NamedTuple):
+@dataclass(frozen=True)
+class Update:
     before: tuple[Levels, ...]
     history: History
     outcomes: int  # of promises, entered since the update before
@@ -31,14 +31,14 @@ class _Update(NamedTuple):
 
 @dataclass(frozen=True)
 class Steps:
-    updates: tuple[_Update, ...] = ()
+    updates: tuple[Update, ...] = ()
     usual_size: float = 0.0  # of the last steps, on the log scale; it fades
 
     def observe(
         self, model: Model, history: History, outcomes: int, rng: np.random.Generator
     ) -> tuple[Steps, int]:
         """Let `model` learn. Also gives how many of the latest outcomes a step explains."""
-        updates = (*self.updates, _Update(copy.deepcopy(model.levels), history, outcomes))
+        updates = (*self.updates, Update(copy.deepcopy(model.levels), history, outcomes))
         updates, usual = updates[-_BATCHES:], self.usual_size * (1 - 1 / settings.RECORD_WINDOW)
         model.observe(history, rng)
         shifts, found = model.shifts, model.levels[0]
@@ -71,6 +71,24 @@ class Steps:
             model.observe(update.history, rng)
         model.shifts = shifts
         return Steps((), size), sum(update.outcomes for update in updates)
+
+    def again(
+        self, model: Model, history: History, outcomes: int, rng: np.random.Generator
+    ) -> tuple[Steps, int]:
+        """As `observe`, for a model that was fitted to all of `history` and so knows no steps.
+
+        Its levels start anew, and take the batches one by one.
+        """
+        batches = order.split(history.batch)
+        first = max(1, len(batches) - settings.MOST_BATCHES)
+        fitted = [levels.pooled().mean for levels in model.levels]
+        model.levels = tuple(Levels(levels.unit) for levels in model.levels)
+        model.observe(history.take(np.concatenate(batches[:first])), rng, fitted)
+        counts = [0] * len(batches) + [update.outcomes for update in self.updates] + [outcomes]
+        steps, explained = Steps(), 0
+        for rows, count in zip(batches[first:], counts[first - len(batches) :], strict=False):
+            steps, explained = steps.observe(model, history.take(rows), count, rng)
+        return steps, explained
 
 
 def _rising(track: Track, count: int) -> Flags:

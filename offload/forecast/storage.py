@@ -37,6 +37,7 @@ from offload.forecast.levels.noise import Correlation, Scale, Tails
 from offload.forecast.levels.state import Levels, Track
 from offload.forecast.model import Model
 from offload.forecast.regression import Regression
+from offload.forecast.steps import Steps, Update
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs import LogOptions
@@ -45,7 +46,7 @@ from offload.formats.tables.layout import key
 from offload.formats.tables.units import split_unit
 from offload.records import CO_RUNNERS
 
-_FORMAT, _VERSION = "fogcast-forecaster", 3
+_FORMAT, _VERSION = "fogcast-forecaster", 4
 _INDEX = "forecaster.json"
 # Each part of a file: what holds it in memory, and the names of its values in that one's order.
 _PARTS: dict[str, tuple[Any, str]] = {
@@ -55,6 +56,8 @@ _PARTS: dict[str, tuple[Any, str]] = {
     ),
     "log": (History, "records batches rows_per_batch"),
     "promises": (TrackRecord, "entries log_quantiles"),
+    "steps": (Steps, "last_updates usual_size"),
+    "update": (Update, "levels_before log outcomes"),
     "failures": (Failures, "counts node_costs_s retry_costs"),
     "model": (
         Model,
@@ -121,7 +124,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
             index = json.loads(archive.read(_INDEX))
             if index["format"] != _FORMAT:
                 raise ValueError(index["format"])
-            if index["version"] not in (1, 2, _VERSION):
+            if index["version"] not in (1, 2, 3, _VERSION):
                 raise InputError(
                     f"{os.fspath(path)}: this model has version {index['version']!r}, and this "
                     f"fogcast reads up to {_VERSION}; upgrade fogcast, or run `fogcast fit` again"

@@ -20,7 +20,7 @@ from offload.forecast.features.state import with_earlier_state, without_own_load
 from offload.forecast.history import History
 from offload.forecast.levels.state import Levels
 from offload.forecast.model import Model, linked_outcomes
-from offload.forecast.pilot import beyond_limits, draw_levels
+from offload.forecast.pilot import beyond_limits, draw_levels, task_effects
 from offload.forecast.regression import Progress, Regression
 
 _MOST_SLOWDOWNS = 2000
@@ -56,7 +56,11 @@ def learn(
     actual, rows = rows, replace(rows, co_runners=instrumented.co_runners)
     X, offsets = matrix(design.blocks(rows))[0], design.offsets(rows)
     units = [schema.responses[r].unit for r in schema.continuous]
-    each = zip((Y - offsets).T, censored.T, units, strict=True)
+    effects = np.zeros((len(units), len(repeats.keys) + 1))
+    if repeats.keys and not schema.of_task:
+        effects[:] = [task_effects(rows, y, unit) for y, unit in zip(Y.T, units, strict=True)]
+    of_tasks = effects.T[rows.task]
+    each = zip((Y - offsets - of_tasks).T, censored.T, units, strict=True)
     pilots = [draw_levels(rows, X, y, limits, unit, rng) for y, limits, unit in each]
     offsets += np.column_stack([levels[rows.kind, rows.node] for levels in pilots])
 
@@ -69,11 +73,12 @@ def learn(
         rng,
         part_of(progress, 0, 4, 4 + len(families)),
         labels=2 * len(schema.kinds) + 2,
-        offset=offsets,
+        offset=offsets + of_tasks,
         noise_labels=design.noise_label(rows),
         intercept_labels=rows.task if repeats.keys else None,
         censored=censored if censored.any() else None,
     )
+    regression.task_effects[...] += effects[:, None]
     expected = offsets + regression.average(X, rows.task)
     noise_sd = regression.usual_sd.T[design.noise_label(rows)]
     if sharing:

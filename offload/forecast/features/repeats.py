@@ -31,8 +31,8 @@ class Repeats:
             local = by_id and task.max() + 1 > _STRAY_IDS * records["task"].nunique()
             run = group_codes(task, episodes(records, "run", "batch")) if local else task
             repeated = (np.bincount(run)[run] > 1).mean() >= 0.5
-            # With about one task of each kind, a task's effect is just its kind's level.
-            if repeated and 2 * len(schema.kinds) <= task.max() + 1 <= settings.MOST_TASKS:
+            # With one task of each kind, a task's effect is just its kind's level.
+            if repeated and len(schema.kinds) < task.max() + 1 <= settings.MOST_TASKS:
                 return cls(tuple(sorted(set(keys))), by_id)
         return cls()
 

@@ -47,6 +47,12 @@ def batches(count, seed, noise_sd=0.05, kinds=6):
     return frame.assign(seconds=usual * np.exp(noise))
 
 
+def stepped():
+    """15 batches, in the last three of which `fast` takes twice as long."""
+    log = batches(15, seed=0, kinds=3)
+    return log.assign(seconds=log["seconds"] * (1 + (log["batch"] >= 12) * (log["node"] == "fast")))
+
+
 def tasks(kind="align", input_bytes=2e7, count=1):
     return pd.DataFrame({"kind": [kind] * count, "input_bytes": input_bytes})
 

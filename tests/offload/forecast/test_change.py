@@ -132,3 +132,25 @@ def test_pooling_gives_the_posterior_of_the_whole_linear_model(monkeypatch):
     gain = prior[:, seen] @ np.linalg.inv(prior[np.ix_(seen, seen)] + np.diag(variance))
     assert pooled.mean.ravel() == pytest.approx(gain @ y, abs=1e-3)
     assert pooled.variance.ravel() == pytest.approx(np.diag(prior - gain @ prior[seen]), abs=1e-3)
+
+
+@pytest.mark.parametrize("refit_at", [None, 13, 14])
+def test_a_step_is_revised_across_files_and_fits(refit_at, tmp_path):
+    log = kit.stepped()
+    forecaster = Forecaster(draws=100).fit(log[log["batch"] < 4])
+    for batch, rows in log[log["batch"] >= 4].groupby("batch"):
+        forecaster.record_outcome(100, 90).update(rows, refit=batch == refit_at, revise=True)
+        forecaster.save(tmp_path / "model")
+        forecaster = Forecaster.load(tmp_path / "model")
+    assert forecaster.track_record["forecast_s"].isna().tolist() == [False] * 8 + [True] * 3
+    forecast = forecaster.predict(pd.DataFrame({"kind": ["k2"]}), ["fast"])
+    assert forecast["median"][0] == pytest.approx(60, rel=0.08)
+    assert kit.log_width(forecast)[0] < 0.12
+
+
+def test_a_task_that_runs_again_is_told_from_the_one_other_of_its_kind():
+    tasks = pd.DataFrame({"task": list("abcd"), "kind": list("xyzz"), "seconds": [1, 2, 1, 30]})
+    log = pd.concat(tasks.assign(batch=batch, node="n") for batch in range(4))
+    log["seconds"] *= np.random.default_rng(0).lognormal(0, 0.03, len(log))
+    medians = Forecaster(draws=100).fit(log).predict(tasks)["median"]
+    assert medians.tolist() == pytest.approx([1, 2, 1, 30], rel=0.1)

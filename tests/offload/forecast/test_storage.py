@@ -75,6 +75,14 @@ def test_a_model_of_version_1_keeps_a_predictor_called_co_runners(tmp_path):
     assert not forecaster.co_runners
 
 
+def test_a_model_of_version_4_remembers_the_first_batches_of_a_step():
+    """It has learned `kit.stepped` up to the second batch of the step."""
+    forecaster, log = Forecaster.load(SAMPLES / "model-v4.fogcast"), kit.stepped()
+    forecaster.record_outcome(100, 90).update(log[log["batch"] == 14], refit=False, revise=True)
+    assert set(forecaster.shifts["node"]) == {"fast"}
+    assert forecaster.track_record["forecast_s"].isna().tolist() == [False] * 4 + [True] * 3
+
+
 def test_a_file_names_no_class_and_no_private_field(fitted, tmp_path):
     fitted.save(tmp_path / "model")
     with zipfile.ZipFile(tmp_path / "model") as archive:
@@ -116,8 +124,8 @@ def rewritten(path, change):
 
 
 def test_a_later_version_is_named(tmp_path):
-    path = rewritten(tmp_path / "model", lambda index: index | {"version": 4})
-    with pytest.raises(InputError, match=r"has version 4.*upgrade fogcast"):
+    path = rewritten(tmp_path / "model", lambda index: index | {"version": 5})
+    with pytest.raises(InputError, match=r"has version 5.*upgrade fogcast"):
         Forecaster.load(path)
 
 
