@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import networkx as nx
@@ -11,7 +11,7 @@ import pandas as pd
 
 from offload.commands.folder import MODEL, Folder, Learned
 from offload.errors import InputError
-from offload.forecast import Forecaster, ForecastWarning
+from offload.forecast import Forecaster, ForecastWarning, settings
 from offload.forecast.arrays import Floats
 from offload.forecast.history import FEWEST_ROWS
 from offload.formats.tables.files import unescape
@@ -57,7 +57,9 @@ def learn(
             return forecaster
     else:
         forecaster, learned = Forecaster(seed), Learned()
-    refit = len(history) >= 2 * learned.fitted_rows or _has_new_repeats(history, learned.rows)
+    refit = len(history) >= 2 * learned.fitted_rows or _has_new_repeats(
+        history, predictors, learned.rows
+    )
     try:
         if not learned.rows:
             forecaster.fit(history)
@@ -83,6 +85,27 @@ def learn(
         )
         folder.save()
     return forecaster
+
+
+def for_tasks(
+    forecaster: Forecaster | None, kinds: Mapping[str, str], seed: int
+) -> Forecaster | None:
+    """The model with which to plan tasks of these `kinds`; None if it knows none of them.
+
+    One run cannot tell a long task from an unlucky one, and a fit takes it to be unlucky. So for
+    a table's second run each record counts as two, which lie the usual noise apart.
+    """
+    if forecaster is None or set(kinds.values()).isdisjoint(forecaster.kinds):
+        return None
+    done = (records := forecaster.records)[records["status"] == COMPLETED]
+    if not done["task"].is_unique or 2 * done["task"].isin(list(kinds)).sum() < len(kinds):
+        return forecaster
+    spread = np.exp(settings.NOISE_SD / np.sqrt(2))
+    copies = [
+        done.assign(**{name: done[name] * factor for name in ("seconds", "memory_bytes")})
+        for factor in (spread, 1 / spread)
+    ]
+    return Forecaster(seed).fit(pd.concat(copies, ignore_index=True))
 
 
 def _history(records: pd.DataFrame, predictors: Mapping[str, bool]) -> pd.DataFrame:
@@ -112,11 +135,12 @@ def _handover_s(history: pd.DataFrame) -> Floats:
     return np.asarray(np.nan_to_num(start_s - since_s).clip(0, _LONGEST_HANDOVER_S))
 
 
-def _has_new_repeats(history: pd.DataFrame, learned_rows: int) -> bool:
-    """Whether a task has just completed for the second time. Only a fit learns its own effect."""
+def _has_new_repeats(history: pd.DataFrame, predictors: Iterable[str], learned_rows: int) -> bool:
+    """Whether a table that is run again has a task with few runs. Only a fit learns its effect."""
     done = history[history["status"] == COMPLETED]
-    earlier = done.groupby(["task", "kind"]).cumcount()
-    return bool((earlier.loc[learned_rows:] == 1).any())
+    same = done.groupby(["task", "kind", *predictors], dropna=False, observed=True)
+    earlier = same.cumcount().loc[learned_rows:]
+    return bool((earlier > 0).mean() >= 0.5 and (earlier <= 1).any())
 
 
 def _sha256(path: Path) -> str | None:

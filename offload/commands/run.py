@@ -14,7 +14,7 @@ import pandas as pd
 
 from offload.commands import folder as files
 from offload.commands.folder import Entry, Folder
-from offload.commands.learning import learn, predictors_of
+from offload.commands.learning import for_tasks, learn, predictors_of
 from offload.commands.strategy import Automatic
 from offload.commands.watching import Progress, Watcher
 from offload.commands.workers import start_workers
@@ -118,8 +118,7 @@ def run_commands(
             folder.claim(resume)
         predictors = predictors_of(table)
         forecaster = learn(folder, records, predictors, seed, save=not dry_run)
-        if forecaster and set(kinds.values()).isdisjoint(forecaster.kinds):
-            forecaster = None
+        forecaster = for_tasks(forecaster, kinds, seed)
         with ExitStack() as stack:
             capacities: dict[str, Any] = {CORES: cores or "workers", MEMORY: "workers"}
             if client is None:
