@@ -45,6 +45,9 @@ class Options:
     timeout: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop a command that takes longer.")
     ] = None
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Learn nothing from this column.")
+    ] = None
     decimal: arguments.Decimal = None
 
 
@@ -64,7 +67,7 @@ def run(
         raise InputError(f"--timeout is {given.timeout:g}; it must be a number of seconds above 0")
     if slowdown and given.workers:
         raise InputError("each --slowdown starts a worker, so leave out --workers")
-    options |= vars(given) | {"workers": slowdown or given.workers}
+    options |= vars(given) | {"workers": slowdown or given.workers, "ignore": given.ignore or ()}
     options["timeout_s"], failure = options.pop("timeout"), None
     # The run looks after its own files, most of which it is meant to replace.
     with before_replacing(lambda *_: None), ExitStack() as stack:
@@ -132,7 +135,7 @@ class _Display:
         self._stack, self._keep_going = stack, keep_going
         self._bar: Any = None
         self._said_s: float | None = None
-        self._given_up = 0
+        self._failed = self._done = 0
 
     def __call__(self, progress: Progress) -> None:
         from experiments.report.commands import wording
@@ -140,14 +143,19 @@ class _Display:
         if self._said_s is None:
             output.say(wording.promise(progress.tasks, progress.promised_s, progress.risk))
             self._said_s, self._bar = 0.0, self._new_bar(progress.tasks)
-        if progress.given_up and not self._given_up and progress.running and not self._keep_going:
-            output.say("A task has failed. Waiting for those that run; Ctrl-C stops them.")
-        self._given_up, line = progress.given_up, wording.progress(progress)
+        if progress.failed and not self._failed and progress.running:
+            then = "" if self._keep_going else "; waiting for those that run, which Ctrl-C stops"
+            output.warn(f"task {progress.failed[0]!r} has failed{then}")
+        self._failed, line = len(progress.failed), wording.progress(progress)
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=progress.done, description=line)
         elif progress.now_s - self._said_s >= output.LOG_EVERY_S:
             self._said_s = progress.now_s
             output.say(line)
+        if self._done < progress.done == progress.tasks:
+            self._stack.close()
+            output.say("Learning from the run")
+        self._done = progress.done
 
     def _new_bar(self, total: int) -> Any:
         if not sys.stderr.isatty():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -67,6 +67,7 @@ def run_commands(
     timeout_s: float | None = None,
     dry_run: bool = False,
     seed: int = 0,
+    ignore: Collection[str] = (),
     decimal: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Run:
@@ -88,6 +89,7 @@ def run_commands(
         timeout_s: After which a command is stopped and has failed, unless its row says.
         dry_run: Plan and promise, but run and write nothing.
         seed: Of the fit and the plan.
+        ignore: Columns that say nothing of how long a command takes.
         decimal: The table's decimal mark, where it is in doubt.
         progress: Gets a `Progress` as the run starts, and whenever it changes.
     """
@@ -97,7 +99,7 @@ def run_commands(
     if client is not None and workers is not None:
         raise InputError("workers are started only where there is no client; drop one of the two")
     cores = None if cores is None else check_count("cores", cores, 1)
-    table = read_commands(tasks, decimal)
+    table = read_commands(tasks, decimal, [ignore] if isinstance(ignore, str) else ignore)
     defaults = {"retries": check_count("retries", retries, 0), "timeout_s": timeout_s}
     for given in table.nodes.values():
         given.update(defaults | given)
@@ -121,13 +123,13 @@ def run_commands(
         forecaster = for_tasks(forecaster, kinds, seed)
         with ExitStack() as stack:
             capacities: dict[str, Any] = {CORES: cores or "workers", MEMORY: "workers"}
-            if client is None:
+            if local := client is None:
                 started = start_workers(table, workers, cores)
                 client, capacities[CORES] = stack.enter_context(started)
             options = {"capacities": capacities, "keep_going": keep_going, "seed": seed}
             kept = None if dry_run else folder
-            failure = _execute(run, table, client, forecaster, kept, progress, options)
-        if not dry_run:
+            failure = _execute(run, table, client, forecaster, kept, progress, local, options)
+        if not (dry_run or failure):  # A failure is told at once, and learned by the next run.
             learn(folder, folder.records(), predictors, seed, save=True)
         entries = [entry.model_dump() for entry in folder.state.runs]
         run.runs = pd.DataFrame(entries, columns=list(Entry.model_fields))
@@ -143,6 +145,7 @@ def _execute(
     forecaster: Forecaster | None,
     folder: Folder | None,
     progress: Callable[[Progress], None] | None,
+    local: bool,
     options: Mapping[str, Any],
 ) -> ExecutionError | None:
     """Fill in `run`, and give the failure that stopped it. Without a folder it is a dry run."""
@@ -158,6 +161,8 @@ def _execute(
                 given = {"risk": run.risk, "promised_s": run.promised_s, "factor": factor}
                 folder.begin(table, run.skipped, batch=run.batch, **given)
         watcher.see(view)
+        if local and not view.available:
+            raise ExecutionError("every local worker has died")
 
     try:
         ran = execute(

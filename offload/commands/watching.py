@@ -30,7 +30,7 @@ class Progress:
     now_s: float
     tasks: int
     done: int
-    given_up: int  # those that failed, and those after them
+    failed: tuple[Hashable, ...]  # for good
     running: tuple[Hashable, ...]
     promised_s: float | None
     risk: float
@@ -46,6 +46,7 @@ class Watcher:
         self._tasks = self._seen = self._done = 0
         self._estimate_at_s = 0.0
         self._end_s: float | None = None
+        self._failed: dict[Hashable, None] = {}  # those whose last attempt did not complete
         self._promised_s: float | None = None
         self.begun = False
 
@@ -65,16 +66,24 @@ class Watcher:
             return
         for row in view.records_since(self._seen):
             self._seen += 1
-            self._done += row["status"] == COMPLETED
-            if row["status"] == COMPLETED and self._forecaster:
+            if row["status"] != COMPLETED:
+                self._failed[row["task"]] = None
+                continue
+            self._done += 1
+            self._failed.pop(row["task"], None)
+            if self._forecaster:
                 self._add_to_pace(row["task"], row["node"], row["seconds"])
         if self._forecaster and view.now_s >= self._estimate_at_s:
             self._estimate(view, self._forecaster)
         now_s = view.now_s
         running = tuple(task.id for node in view.nodes.values() for task in node.running_tasks)
-        counts = self._tasks, self._done, self._tasks - self._done - len(view.tasks)
+        so_far = (
+            self._tasks,
+            self._done,
+            tuple(task for task in self._failed if task not in view.tasks),
+        )
         end_s = self._end_s and (max(self._end_s, now_s) if view.tasks else now_s)
-        self._report(Progress(now_s, *counts, running, self._promised_s, self._risk, end_s))
+        self._report(Progress(now_s, *so_far, running, self._promised_s, self._risk, end_s))
 
     def _add_to_pace(self, task: str, node: str, seconds: float) -> None:
         if (column := self._problem.node_index.get(node)) is not None:

@@ -26,11 +26,14 @@ _SHELL_WORD = re.compile(r"""(?:"[^"]*"|'[^']*'|[^\s;&|<>()])+""")
 
 
 def read_commands(
-    source: pd.DataFrame | str | os.PathLike[str], decimal: str | None = None
+    source: pd.DataFrame | str | os.PathLike[str],
+    decimal: str | None = None,
+    ignore: Collection[str] = (),
 ) -> nx.DiGraph:
     """Each task has its command, kind, demands and predictors, and perhaps timeout_s and retries.
 
     Ids are text. A task that has no kind takes the name of the program that it starts with.
+    The columns to `ignore` are no predictors.
     """
     if isinstance(source, pd.DataFrame):
         table = frame_table(source if "task" in source else source.assign(task=source.index))
@@ -50,7 +53,8 @@ def read_commands(
     demands = {name: resource_column(table, name) for name in (CORES, MEMORY)}
     used = [task, command, kind or "", *(header for header, _ in settings.values())]
     graph = table_graph(table, tasks, used)
-    predictors = _predictors(table, [*used, *edge_columns(table), *resource_headers(table, MEMORY)])
+    used += [header for name in demands for header in resource_headers(table, name)]
+    predictors = _predictors(table, [*used, *edge_columns(table), *map(table.require, ignore)])
     for row, name in enumerate(tasks):
         graph.nodes[name].update(
             _given({name: values for name, (_, values) in settings.items()}, row),

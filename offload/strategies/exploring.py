@@ -32,16 +32,21 @@ class Exploring:
         full = 1 + min(_QUEUED_S * self._seen // max(self._seconds, 1e-9), _MOST_QUEUED)
         loads = {name: load(view.nodes[name]) for name in view.available}
         ready = list(view.ready[:_CANDIDATES])
+        # An idle node takes over from a busy one, whose tasks may have proved long.
+        queued = [t for node in view.nodes.values() if node.running for t in reversed(node.queue)]
         assignments: dict[Hashable, str] = {}
         while roomy := [name for name in loads if loads[name] < full - 1e-9]:
             name = min(roomy, key=loads.__getitem__)
             if task := self._choice(view, name, ready):
                 ready.remove(task)
-                assignments[task.id] = name
-                self._tried[task.kind, name] += 1
-                loads[name] += share(view.nodes[name], task)
-            else:
+            elif loads[name] or not (task := self._choice(view, name, queued)):
                 del loads[name]
+                continue
+            else:
+                queued.remove(task)
+            assignments[task.id] = name
+            self._tried[task.kind, name] += 1
+            loads[name] += share(view.nodes[name], task)
         return Decision(assignments)
 
     def _choice(self, view: View, node: str, ready: list[Task]) -> Task | None:

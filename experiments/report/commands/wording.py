@@ -30,7 +30,7 @@ def promise(tasks: int, promised_s: float | None, risk: float) -> str:
 def progress(now: Progress) -> str:
     """Its most telling parts come first, as a narrow terminal cuts it."""
     parts = [f"{now.done:,}/{now.tasks:,} done, {len(now.running):,} running"]
-    parts += [f"{now.given_up:,} given up"] * bool(now.given_up)
+    parts += [f"{len(now.failed):,} failed"] * bool(now.failed)
     parts.append(f"at {duration(now.now_s)}")
     parts += [f"end about {duration(now.end_s)}"] if now.end_s else []
     parts.append(f"promised {duration(now.promised_s)}" if now.promised_s else "no promise")

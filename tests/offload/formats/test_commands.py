@@ -5,9 +5,9 @@ from offload import InputError
 from offload.formats.commands import read_commands
 
 
-def read(tmp_path, text):
+def read(tmp_path, text, **options):
     (tmp_path / "tasks.csv").write_bytes(text.encode())
-    return read_commands(tmp_path / "tasks.csv")
+    return read_commands(tmp_path / "tasks.csv", **options)
 
 
 def test_a_spreadsheets_table(tmp_path):
@@ -24,7 +24,7 @@ def test_a_spreadsheets_table(tmp_path):
         "demands": {"cores": 2, "memory_bytes": 1.5e9},
         "timeout_s": 30,
         "retries": 1,
-        "predictors": {"cpus": 2, "size": 1.5, "mode": "fast"},
+        "predictors": {"size": 1.5, "mode": "fast"},
     }
     assert graph.nodes["$(x)"].keys() == {"command", "kind", "demands", "predictors"}
 
@@ -36,7 +36,8 @@ def test_a_frame_is_named_by_its_index():
 
 def test_a_column_that_cannot_be_learned_from_stops_nothing(tmp_path):
     with pytest.warns(UserWarning, match="row 4, column 'n'.*nothing is learned"):
-        graph = read(tmp_path, "task,command,n,seconds\na,x,1,5\nb,x,2,5\nc,x,many,5\n")
+        text = "task,command,n,seconds,Seed\na,x,1,5,7\nb,x,2,5,8\nc,x,many,5,9\n"
+        graph = read(tmp_path, text, ignore=["seed"])
     assert graph.nodes["a"]["predictors"] == {}
 
 
