@@ -48,6 +48,7 @@ def study(
         source = Files(folder, scale, rng)
         workers = {f"node-{number}": each for number, each in enumerate(slowdowns, 1)}
         client = stack.enter_context(local_cluster(workers)).client
+        client.run(queues.on_worker, "true")  # so that Dask's first run pays for no import
         stack.enter_context(warnings.catch_warnings(action="ignore", category=ForecastWarning))
         for run in range(runs):
             if run == runs // 2:

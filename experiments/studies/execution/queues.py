@@ -54,9 +54,9 @@ def under_dask(graph: nx.DiGraph, client: Any) -> float:
     """The makespan under Dask's own scheduling."""
     graph = graph.copy()
     for given in graph.nodes.values():
-        given["function"] = partial(_on_worker, given["command"])
+        given["function"] = partial(on_worker, given["command"])
     return native.run(Batch(graph, {}, {}), client)[1]
 
 
-def _on_worker(command: str, *_: None) -> None:
+def on_worker(command: str, *_: None) -> None:
     run_slowed(command, float(os.environ.get(SLOWDOWN, 1)))
