@@ -221,6 +221,11 @@ class Forecaster:
         return record.evidence(check_probability("risk", risk))
 
     @property
+    def hazard_shifts(self) -> dict[str, float]:
+        """By name, what `record_hazard` has added to the log odds."""
+        return dict(self._hazard_shifts)
+
+    @property
     def failures(self) -> pd.DataFrame:
         """By node: failures_per_hour of tasks, and the retry_chance for other reasons."""
         return self._failures.frame()

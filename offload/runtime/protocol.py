@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -47,6 +47,8 @@ class Decision:
     demands: Mapping[Hashable, Mapping[str, float]] = field(default_factory=dict)
     # Pipeline → seconds from now by which it will have ended. It counts if made as that arrives.
     pipeline_promises_s: Mapping[Hashable, float] | None = None
+    # Ids of tasks to take out of their queues, before the assignments. They then have no node.
+    withdrawn: Collection[Hashable] = ()
 
 
 class NodeState(Protocol):

@@ -1,7 +1,7 @@
 """What a strategy may decide, and the words for when it may not."""
 
 import traceback
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Collection, Container, Hashable, Mapping
 from math import isfinite
 from numbers import Real
 from typing import Any
@@ -31,6 +31,9 @@ def malformed(decision: Any) -> str | None:
         return "gave assignments that are not a mapping from task id to node name"
     if type(decision.demands) is not dict and not isinstance(decision.demands, Mapping):
         return "gave demands that are not a mapping from task id to amounts"
+    withdrawn = decision.withdrawn
+    if withdrawn != () and (isinstance(withdrawn, str) or not isinstance(withdrawn, Collection)):
+        return "gave withdrawn tasks that are not a list of task ids"
     promises = decision.pipeline_promises_s
     if decision.promised_s is None and decision.wake_s is None and promises is None:
         return None

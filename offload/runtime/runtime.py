@@ -172,6 +172,11 @@ class Runtime(ABC, Generic[J, N]):
         """Carry out a decision, or raise a `StrategyError` that says what is wrong with it."""
         if fault := rules.malformed(decision):
             raise self.error(fault)
+        for task in decision.withdrawn:
+            job = self.jobs[task] if isinstance(task, Hashable) and task in self.tasks else None
+            if not job or (job.node and job in job.node.running):
+                raise self.error(f"withdrew {task!r:.80}, which is no task that has yet to start")
+            self.unassign(job)
         for task, name in decision.assignments.items():
             job = self.jobs[task] if task in self.tasks else None
             node = self.nodes.get(name) if isinstance(name, str) else None

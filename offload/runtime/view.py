@@ -85,6 +85,7 @@ class ClusterView:
 
     def __init__(self, runtime: Runtime[Any, Any], rng: np.random.Generator) -> None:
         self._runtime, self.rng = runtime, rng
+        self._suits: dict[Hashable, set[str]] = {}  # by demands, the nodes that have them
         self.tasks: Mapping[Hashable, Task] = MappingProxyType(runtime.tasks)
         self.nodes: Mapping[str, NodeView] = MappingProxyType(
             {name: NodeView(node, runtime) for name, node in runtime.nodes.items()}
@@ -114,8 +115,10 @@ class ClusterView:
         runtime = self._runtime
         if not runtime.capacity_names:
             return runtime.available
-        names = [n for n in runtime.available if suits(task.demands, runtime.nodes[n].capacities)]
-        return names or runtime.available
+        if (key := tuple(task.demands.items())) not in self._suits:
+            nodes = runtime.nodes.values()
+            self._suits[key] = {node.name for node in nodes if suits(task.demands, node.capacities)}
+        return [name for name in runtime.available if name in self._suits[key]] or runtime.available
 
     def records_since(self, count: int) -> Sequence[Mapping[str, Any]]:
         return self._runtime.journal.since(count)

@@ -1,16 +1,34 @@
-"""Scenarios that were drawn for one plan, made to serve the next."""
+"""How many scenarios a plan draws, and how those of one plan serve the next."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from offload.problems.arrays import Floats
+from offload.problems.arrays import Floats, check_probability
 from offload.problems.scenarios import Hazard, Scenarios
 from offload.runtime.protocol import View
+
+# So many draws should lie beyond the risk. A replan makes no promise, and so needs fewest.
+_BATCH_TAIL, _ARRIVAL_TAIL, _REPLAN_TAIL = 25, 10, 3.2
+_FEWEST_DRAWS, _MOST_DRAWS = 500, 2500  # for a batch, unless a number is given
+
+
+class DrawCounts(NamedTuple):
+    batch: int
+    arrival: int  # in a stream
+    replan: int
+
+    @classmethod
+    def of(cls, draws: int | None, risk: float, hazard_risks: Iterable[float]) -> DrawCounts:
+        least = min(check_probability("risk", each) for each in (risk, *hazard_risks))
+        if draws is None:
+            draws = round(min(max(_BATCH_TAIL / least, _FEWEST_DRAWS), _MOST_DRAWS))
+        arrival = min(draws, round(max(draws / 2, _ARRIVAL_TAIL / risk)))
+        return cls(draws, arrival, min(arrival, round(_REPLAN_TAIL / least)))
 
 
 class Drawn:

@@ -72,6 +72,10 @@ class Learner:
             self._factor = self.forecaster.evidence(self._risk, replayed=False).factor
         return self._factor
 
+    def hazard_shift(self, name: str) -> float:
+        """What outcomes have added to a hazard's log odds."""
+        return self.forecaster.hazard_shifts.get(name, 0.0) if self._corrects else 0.0
+
     def observe(self, view: View) -> bool:
         """Enter the outcomes that the new records complete, and say whether a new run has begun.
 
@@ -120,13 +124,18 @@ class Learner:
             self._promises.append(_Watch(set(tasks), settle))
         return promised_s
 
-    def planned(self, view: View, result: Result) -> None:
-        """Compare the plan's chances of hazards with what befalls the tasks that it placed."""
+    def planned(self, view: View, result: Result, besides: Mapping[str, float]) -> None:
+        """Compare the plan's chances of hazards with what befalls the tasks that it placed.
+
+        `besides` has the chances that its certificate does not cover.
+        """
         if not self._corrects or self._plans:  # plans that overlap would count an event twice
             return
         draws = result.certificate.unseen_draws
         checks = [c for c in result.certificate.checks if draws and c.name in HAZARDS]
         chances = {check.name: check.events / draws for check in checks}
+        for name, chance in besides.items():
+            chances[name] = max(chance, chances.get(name, 0.0))
 
         def settle(rows: list[Row], completed: bool) -> None:
             for name, chance in chances.items():

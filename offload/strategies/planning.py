@@ -12,7 +12,9 @@ from offload.planning.solve import solve
 from offload.plans.evaluation import evaluate
 from offload.problems.problem import Problem
 from offload.runtime.protocol import Decision, View
-from offload.strategies.drawn import Drawn
+from offload.strategies.drawn import DrawCounts, Drawn
+from offload.strategies.heat.control import HeatControl
+from offload.strategies.heat.queues import Queues
 from offload.strategies.learning import Learner
 from offload.strategies.promises import Promises
 from offload.strategies.situation import draw_seed, pose, reservations
@@ -23,26 +25,30 @@ if TYPE_CHECKING:
 # The search's moves for each task that can move, unless an `effort` is given; and at most.
 _MOVES_A_TASK, _MOST_MOVES = 300, 60_000
 
-# A plan that starts from a good one needs a share of that, and fewer draws.
-_WARM_EFFORT = 0.25
-_WARM_DRAWS = 0.5
-# It still gets enough of them, if there are, for this many to lie beyond a promise.
-_TAIL_DRAWS = 10
+_WARM_EFFORT = 0.25  # a plan that starts from a good one needs this share of that
+
+# A certificate's margin is for the luck of its draws, which evens out over many promises. A replan
+# asks for so much that no draws are kept back for one.
+_CONFIDENCE, _REPLAN_CONFIDENCE = 0.8, 0.999
+
+_CARELESS = 0.5  # at such a risk of overheating, no task is held back
+_TOO_HOT = "Waiting for nodes to cool would not keep them from overheating, so no task waits."
 
 
 class Planned:
     """Follows plans made by any `method` of `offload.solve`.
 
-    It plans whenever a task has no node. A batch is promised what its plan's certificate does, and
-    each pipeline gets a promise as it arrives. Once tasks arrive while others are under way, plans
-    minimise latency, with the earlier promises as deadlines.
+    It plans whenever a task is in no plan. A batch is promised what its plan's certificate does,
+    and each pipeline gets a promise as it arrives. Once tasks arrive while others are under way,
+    plans minimise latency, with the earlier promises as deadlines.
 
     It plans again, up to `replans` times, when a task ends further from its expected time than the
     share `drift` of the expected makespan. A copy of the forecaster learns from the records and
     from the promises' outcomes: by default between batches, with `learn_every` once that many
     records are new, and with 0 never.
 
-    Nodes with capacities get as many tasks at once as the plan finds worth their slowdown.
+    Nodes with capacities get as many tasks at once as the plan finds worth their slowdown. With the
+    method "search", a task is held back while it would overheat its node.
     """
 
     def __init__(
@@ -52,7 +58,7 @@ class Planned:
         *,
         risk: float = 0.05,
         hazard_risks: Mapping[str, float] | None = None,
-        draws: int = 1000,
+        draws: int | None = None,
         effort: int | None = None,
         replans: int = 3,
         drift: float = 0.05,
@@ -61,10 +67,16 @@ class Planned:
         self.name = method if isinstance(method, str) else getattr(method, "__name__", "planned")
         self._learner = Learner(forecaster, learn_every, risk)
         self._goal: dict[str, Any] = {"method": method, "risk": risk, "hazard_risks": hazard_risks}
-        self._draws, self._effort, self._replans, self._drift = draws, effort, replans, drift
+        self._effort, self._replans, self._drift = effort, replans, drift
+        risks = dict(hazard_risks) if isinstance(hazard_risks, Mapping) else {}
+        self._draws = DrawCounts.of(draws, risk, risks.values())
         self._expected_s: dict[Hashable, float] = {}  # when each planned task should end
         self._promises = Promises(self._learner, risk)
         self._drawn = Drawn()
+        self._run: object = None
+        self._queues = Queues()
+        self._heat: HeatControl | None = None
+        self._heat_risk, self._learns = risks.get("overheated", risk), learn_every != 0
         self._alone = False  # whether this batch's tasks each hold a whole node
         self._slack_s = 0.0
         self._replans_left = 0
@@ -85,18 +97,36 @@ class Planned:
     def decide(self, view: View) -> Decision:
         self._learner.observe(view)
         self._promises.observe(view)
-        if any(view.node_of(task) is None for task in view.tasks):
+        if view.rng is not self._run:
+            self._run, self._queues, self._heat = view.rng, Queues(), self._heat_control()
+        if self._heat is None:
+            return self._follow(view)
+        self._heat.observe(view, self._learner.hazard_shift("overheated"))
+        return self._queues.release(view, self._heat, self._follow(view), self._slack_s)
+
+    def _heat_control(self) -> HeatControl | None:
+        """Only the search minds hazards. A stand-in for a forecaster need not have records."""
+        if self._goal["method"] != "search" or self._heat_risk >= _CARELESS:
+            return None
+        history = getattr(self.forecaster, "records", None)
+        return None if history is None else HeatControl(history, self._heat_risk, self._learns)
+
+    def _follow(self, view: View) -> Decision:
+        """A new plan, if one is due."""
+        waiting = {task.id for queue in self._queues.planned(view).values() for task in queue}
+        if any(task not in waiting and view.node_of(task) is None for task in view.tasks):
             self._learner.learn(view)
             self._replans_left, self._drawn = self._replans, Drawn()
-            return self._plan(view, warm=self._promises.stream)
-        if self._replans_left and self._drifted(view):
+            return self._plan(
+                view, self._draws.arrival if self._promises.stream else self._draws.batch
+            )
+        if waiting and (self._queues.overrun or (self._replans_left > 0 and self._drifted(view))):
             self._replans_left -= 1
-            decision = self._plan(view, warm=True)
-            return Decision(decision.assignments, demands=decision.demands)
+            return self._plan(view, self._draws.replan, again=True)
         return Decision()
 
     def _drifted(self, view: View) -> bool:
-        """Whether a task has just ended early or late, or is overdue, while others can move."""
+        """Whether a task has just ended early or late, or is overdue."""
         drifted = False
         for task, expected_s in list(self._expected_s.items()):
             late_s = view.now_s - expected_s
@@ -104,25 +134,24 @@ class Planned:
                 del self._expected_s[task]
                 late_s = abs(late_s)
             drifted = drifted or late_s > self._slack_s
-        return drifted and any(node.queue for node in view.nodes.values())
+        return drifted
 
-    def _plan(self, view: View, warm: bool) -> Decision:
-        draws, risk = self._draws, self._goal["risk"]
-        if warm:
-            draws = min(draws, round(max(draws * _WARM_DRAWS, _TAIL_DRAWS / risk)))
-        problem = pose(view, self.forecaster, draws, risk, self._drawn)
+    def _plan(self, view: View, draws: int, again: bool = False) -> Decision:
+        risk, warm = self._goal["risk"], again or self._promises.stream
+        problem = pose(view, self.forecaster, draws, risk, self._drawn, self._heat)
         effort = self._effort
         if effort is None:
             effort = min(_MOVES_A_TASK * (len(problem.tasks) - len(problem.started)), _MOST_MOVES)
         queues = {
-            name: [task.id for task in (*node.running_tasks, *node.queue)]
-            for name, node in view.nodes.items()
+            node: [task.id for task in (*view.nodes[node].running_tasks, *queue)]
+            for node, queue in self._queues.planned(view).items()
         }
         solver = partial(
             solve,
             **self._goal,
-            objective="latency" if self._promises.stream else "quantile",
+            objective="latency" if self._promises.stream else "mean" if again else "quantile",
             tie_break="latency",
+            confidence=_REPLAN_CONFIDENCE if again else _CONFIDENCE,
             deadlines=self._promises.deadlines(view, problem, queues),
             effort=max(1, round(effort * _WARM_EFFORT)) if warm else effort,
             seed=draw_seed(view),
@@ -133,7 +162,7 @@ class Planned:
         expected = evaluate(problem, result.plan)
         ends = view.now_s + expected.finish.mean(axis=0)
         self._expected_s = dict(zip(problem.tasks, ends.tolist(), strict=True))
-        if self._replans_left == self._replans:
+        if not again:
             self._slack_s = self._drift * float(expected.makespan.mean())
         assignments = {
             task: str(node)
@@ -141,14 +170,19 @@ class Planned:
             for task in tasks
             if task not in problem.started
         }
+        demands = reservations(view, problem, assignments)
+        if again:
+            return Decision(assignments, demands=demands)
+        heat = self._heat
         if not any(queues.values()):
-            self._learner.planned(view, result)
+            besides = {"overheated": heat.target_risk} if heat and heat.on else {}
+            self._learner.planned(view, result, besides)
         promised_s, by_pipeline = self._promises.make(view, problem, expected, result.promised_s)
         return Decision(
             assignments,
             promised_s,
-            note=result.shortfall or None,
-            demands=reservations(view, problem, assignments),
+            note=result.shortfall or (_TOO_HOT if heat and heat.gave_up else None),
+            demands=demands,
             pipeline_promises_s=by_pipeline,
         )
 

@@ -1,4 +1,4 @@
-"""A promise for each pipeline as it arrives, and what later plans owe to it."""
+"""A promise for each batch and pipeline as it arrives, and what later plans owe to it."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ class Promises:
         self._known: set[Task] = set()  # of this batch; one that lost its output comes back
         self._arrived: set[Hashable] = set()  # the pipelines that wait for a promise
         self._due_s: dict[Hashable, float] = {}
+        self._batch_due_s: float | None = None
 
     def observe(self, view: View) -> None:
         """Call it at every decision."""
@@ -35,7 +36,7 @@ class Promises:
         if self._batch != (view.rng, view.batch) or tasks.isdisjoint(self._known):
             self._batch, self._known = (view.rng, view.batch), set()
         if new := tasks - self._known:
-            self.stream = bool(self._known)
+            self.stream, self._batch_due_s = bool(self._known), None
             self._known |= new
         self._arrived = {task.pipeline for task in new}
         waiting = {task.pipeline for task in tasks} - self._arrived
@@ -44,21 +45,26 @@ class Promises:
     def deadlines(
         self, view: View, problem: Problem, queues: Mapping[str, Sequence[Hashable]]
     ) -> dict[str, Deadline]:
-        """The earlier promises of a stream, for the pipelines that a plan can still affect.
+        """The promises that a plan can still affect: a batch's, or a stream's for each pipeline.
 
-        A pipeline may be delayed only while it stays safer than the risk. One that bad luck has
+        Each may be delayed only while it stays safer than the risk. One that bad luck has
         already put in danger may get no later than it is under the present `queues`. Holding it to
         the risk again would slow all the others to save the misses that the promise allowed for.
         """
-        if not self._due_s or not self.stream:
+        if self.stream:
+            members = _members(view).items()
+            owed = {f"pipeline {n!r}": (t, self._due_s[n]) for n, t in members if n in self._due_s}
+        else:
+            owed = {"batch": (list(view.tasks), self._batch_due_s)} if self._batch_due_s else {}
+        if not owed:
             return {}
         present = evaluate_layout(problem, complete(problem, estimate(problem), as_plan(queues)))
         deadlines = {}
-        for name, tasks in _members(view).items():
-            if name in self._due_s and any(task not in problem.started for task in tasks):
+        for name, (tasks, due_s) in owed.items():
+            if any(task not in problem.started for task in tasks):
                 likely_s = quantile(_ends_s(problem, present, tasks), self._risk * _TARGET_SHARE)
-                left_s = max((self._due_s[name] - view.now_s) / self._learner.factor, likely_s)
-                deadlines[f"pipeline {name!r}"] = Deadline(tasks, left_s)
+                left_s = max((due_s - view.now_s) / self._learner.factor, likely_s)
+                deadlines[name] = Deadline(tasks, left_s)
         return deadlines
 
     def make(
@@ -72,6 +78,7 @@ class Promises:
         whole_s = certified_s and certified_s * learner.factor
         if certified_s and self._arrived and not self.stream:
             whole_s = learner.promise(view, view.tasks, certified_s)
+            self._batch_due_s = view.now_s + whole_s
         if not tolerated(self._risk, len(expected.makespan)):  # too few draws for a quantile
             return whole_s, {}
         promises_s = {}

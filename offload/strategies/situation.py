@@ -20,6 +20,7 @@ from offload.problems.problem import Problem
 from offload.problems.scenarios import Hazard, Scenarios
 from offload.runtime.protocol import View
 from offload.strategies.drawn import Drawn
+from offload.strategies.heat.control import HeatControl
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
@@ -36,12 +37,18 @@ def draw_scenarios(view: View, forecaster: Forecaster, draws: int, **sharing: An
 
 
 def pose(
-    view: View, forecaster: Forecaster, draws: int, risk: float = 0.05, drawn: Drawn | None = None
+    view: View,
+    forecaster: Forecaster,
+    draws: int,
+    risk: float = 0.05,
+    drawn: Drawn | None = None,
+    heat: HeatControl | None = None,
 ) -> Problem:
     """The problem of finishing every task that has not ended, on the nodes that are up.
 
     Where nodes have capacities, a task that states no memory reserves its forecast at `risk`.
-    `drawn` gives the scenarios if it has them, and otherwise keeps the new ones.
+    `drawn` gives the scenarios if it has them, and otherwise keeps the new ones. On the nodes that
+    `heat` controls, a task does not overheat but takes longer by its wait.
     """
     nodes, tasks = list(view.available), view.tasks
     graph = nx.DiGraph()
@@ -69,7 +76,15 @@ def pose(
     hazards = {name: replace(each, margins=np.array(each.margins)) for name, each in given.items()}
     input_s = np.array([[view.fetch_s(task, node) for node in nodes] for task in tasks.values()])
     for row, task in enumerate(tasks.values() if capacities else ()):
-        input_s[row, ~np.isin(nodes, view.suitable(task))] = np.inf
+        if len(suitable := view.suitable(task)) < len(nodes):
+            input_s[row, ~np.isin(nodes, suitable)] = np.inf
+    if waits := heat and heat.plan(view, durations, np.isfinite(input_s)):
+        input_s[np.isinf(waits.each_s)] = np.inf
+        durations += np.nan_to_num(waits.each_s, posinf=0.0).astype(durations.dtype)
+        if waits.controlled.all():
+            hazards.pop("overheated", None)
+        elif "overheated" in hazards:
+            hazards["overheated"].margins[:, :, waits.controlled] = _NEVER
     rows = {task: row for row, task in enumerate(tasks)}
     started: dict[Hashable, str] = {}
     for column, node in enumerate(nodes):
@@ -84,6 +99,8 @@ def pose(
             # No plan can change what happens to it, so it must not make all plans infeasible.
             for hazard in hazards.values():
                 hazard.margins[:, row] = _NEVER
+    for array in (durations, *(hazard.margins for hazard in hazards.values())):
+        array.flags.writeable = False  # or the problem would copy it
     return Problem(
         graph,
         nodes,
@@ -91,6 +108,7 @@ def pose(
         hazards=hazards,
         slopes=scenarios.slopes,
         input_s=input_s,
+        busy_until=waits.first_s if waits else None,
         links=_links(view, nodes),
         transfer_factors=forecaster.transfer_factors(draws, len(tasks), draw_seed(view)),
         started=started,

@@ -10,9 +10,10 @@ import pandas as pd
 
 import sim
 from experiments.studies.testbeds.generator import SETTLING_BATCHES, draw_testbed
+from offload import Forecaster
 from offload.records import HAZARDS
-from sim.comparison import catalogue
-from sim.comparison.training import Training, stream
+from offload.strategies import Chance, Guarded
+from sim.comparison.training import stream, training_history
 
 RISK = 0.05
 SUBJECT, RIVAL = STRATEGIES = ("chance", "guarded")
@@ -34,7 +35,13 @@ class Job:
         """The first replication that `sim.compare` makes of this testbed with its seed."""
         number, name, began = cell["testbed"], cell["strategy"], time.perf_counter()
         testbed, seed = self.testbed(number), self.seed_of(number)
-        strategy = catalogue.make(name, Training(seed, RISK).supply(testbed, [name]))
+        history = training_history(testbed, seed)
+        # The strategies leave out the log's replay, which would be a third of the fit.
+        strategy = (
+            Chance(Forecaster(seed).fit(history, replay=False), risk=RISK)
+            if name == SUBJECT
+            else Guarded(history)
+        )
         training_s = time.perf_counter() - began
         outcome = sim.simulate(testbed, strategy, stream(seed, "comparison", 1))
         return {

@@ -97,7 +97,7 @@ def test_a_constraint_that_no_plan_meets_is_said_and_the_batch_still_runs():
 def test_promises_from_a_right_forecast_are_missed_at_about_the_risk():
     count, risk = 200, 0.2
     testbed = cluster(2, workload={"noise": 0.1, "batches": count})
-    strategy = Planned(Belief(spread=0.1), "heft", risk=risk, replans=0)
+    strategy = Planned(Belief(spread=0.1), "heft", risk=risk, replans=0, draws=4000)
     batches = run(testbed, equal(4), strategy).batches
     missed = (batches["makespan_s"] > batches["promised_s"]).mean()
     assert abs(missed - risk) < 3 * np.sqrt(risk * (1 - risk) / count)
