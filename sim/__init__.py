@@ -16,11 +16,16 @@ if TYPE_CHECKING:
     from sim.comparison.compare import compare
     from sim.comparison.replications import Comparison
     from sim.comparison.training import training_history
+    from sim.designs.catalogue import Catalogue
+    from sim.designs.design import design
+    from sim.designs.result import DesignResult
 
 __all__ = [
     "Background",
     "Calibration",
+    "Catalogue",
     "Comparison",
+    "DesignResult",
     "Drift",
     "Failures",
     "Heat",
@@ -35,16 +40,24 @@ __all__ = [
     "Workload",
     "calibrate",
     "compare",
+    "design",
     "simulate",
     "training_history",
 ]
 
-_COMPARING = {"Comparison": "replications", "compare": "compare", "training_history": "training"}
+_LAZY = {
+    "Catalogue": "designs.catalogue",
+    "Comparison": "comparison.replications",
+    "DesignResult": "designs.result",
+    "compare": "comparison.compare",
+    "design": "designs.design",
+    "training_history": "comparison.training",
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        """Comparisons need SciPy's statistics and joblib, so they wait until they are used."""
-        if name not in _COMPARING:
+        """These need SciPy's statistics and joblib, so they wait until they are used."""
+        if name not in _LAZY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"sim.comparison.{_COMPARING[name]}"), name)
+        return getattr(import_module(f"sim.{_LAZY[name]}"), name)

@@ -38,11 +38,7 @@ class Simulation:
             isinstance(seed, np.random.SeedSequence) or (isinstance(seed, Integral) and seed >= 0)
         ):
             raise TestbedError(f"the seed must be a whole number, 0 or more, not {seed!r}")
-        root = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
-        # Spawned from a copy, because spawning changes a sequence and callers use theirs again.
-        tasks, nodes, choices = np.random.SeedSequence(
-            root.entropy, spawn_key=root.spawn_key
-        ).spawn(3)
+        tasks, nodes, choices = split_seed(seed)
         settings = testbed.workload
         self._name, self._count = name, settings.batches
         self.cluster = Cluster(testbed, name, nodes, np.random.default_rng(choices), signals)
@@ -152,6 +148,13 @@ class Simulation:
         """Whether the strategy may be waiting for a wake-up, or for a node to return."""
         cluster = self.cluster
         return bool(cluster.wakes) or len(cluster.available) < len(cluster.nodes)
+
+
+def split_seed(seed: int | np.random.SeedSequence) -> list[np.random.SeedSequence]:
+    """The random numbers of the tasks, of the nodes and of the strategy."""
+    root = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+    # Spawned from a copy, because spawning changes a sequence and callers use theirs again.
+    return np.random.SeedSequence(root.entropy, spawn_key=root.spawn_key).spawn(3)
 
 
 def simulate(

@@ -72,6 +72,10 @@ class Runner:
             resumed,
         )
 
+    def pending(self, cells: Sequence[Any]) -> bool:
+        """Whether some of the cells have yet to be run."""
+        return len(self._checkpoint.load(cells) if self._checkpoint else ()) < len(cells)
+
     def close(self) -> None:
         """Delete the saved cells, once all that was made of them has been written."""
         if self._checkpoint is not None:

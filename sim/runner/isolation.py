@@ -51,12 +51,15 @@ class _Process:
                 self._undo.enter_context(warnings.catch_warnings())
                 warnings.simplefilter("always", UserWarning)
                 warnings.showwarning = self._hear
+            outer = self._heard.get(thread)  # A cell may run cells of its own.
             heard = self._heard[thread] = []
         try:
             yield heard
         finally:
             with self._lock:
                 del self._heard[thread]
+                if outer is not None:
+                    self._heard[thread] = outer
                 if not self._heard:
                     self._undo.close()
 

@@ -80,7 +80,7 @@ def _explain(model: type[Settings], fault: Mapping[str, Any]) -> str:
     if fault["type"] == "extra_forbidden" and key in model.model_fields:
         return "this key belongs to the whole file; move it above the first [section]"
     if fault["type"] == "extra_forbidden":
-        return f"unknown key; {_nearest_key(key, _keys(model, fault['loc'][:-1]))}"
+        return f"unknown key; {nearest_key(key, _keys(model, fault['loc'][:-1]))}"
     if fault["type"] == "missing":
         return "this key is required"
     if fault["type"] == "value_error":
@@ -95,7 +95,7 @@ def _explain(model: type[Settings], fault: Mapping[str, Any]) -> str:
     return message if isinstance(value, Mapping | list | tuple) else f"{message}, not {value!r}"
 
 
-def _nearest_key(key: str, keys: Sequence[str]) -> str:
+def nearest_key(key: str, keys: Sequence[str]) -> str:
     for known in keys:
         stem, _, unit = known.rpartition("_")
         if unit in _UNITS and stem in (key, key.rpartition("_")[0]):

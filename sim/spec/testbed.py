@@ -280,16 +280,22 @@ class Testbed(Settings):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a TOML file. The files that it names are found relative to it."""
-        try:
-            content = tomllib.loads(read_text(Path(path)))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise TestbedError(
-                f"{path}: {error}; quote text, and write numbers bare, with a decimal point"
-            ) from None
-        testbed = cls.checked(content, str(path))
+        return cls.checked(read_toml(path), str(path)).relative_to(Path(path).parent)
+
+    def relative_to(self, folder: Path) -> Self:
+        """A copy that finds the workload's files from `folder`."""
         files = {
-            key: Path(path).parent.resolve() / name
+            key: folder.resolve() / name
             for key in ("preset", "tasks")
-            if (name := getattr(testbed.workload, key))
+            if (name := getattr(self.workload, key))
         }
-        return testbed.with_workload(**files) if files else testbed
+        return self.with_workload(**files) if files else self
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(Path(path)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise TestbedError(
+            f"{path}: {error}; quote text, and write numbers bare, with a decimal point"
+        ) from None

@@ -1,0 +1,1 @@
+"""`design`: the cheapest cluster in a catalogue that keeps a promise."""
