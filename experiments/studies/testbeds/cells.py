@@ -13,7 +13,8 @@ from experiments.studies.testbeds.generator import SETTLING_BATCHES, draw_testbe
 from offload import Forecaster
 from offload.records import HAZARDS
 from offload.strategies import Chance, Guarded
-from sim.comparison.training import stream, training_history
+from sim.comparison import training
+from sim.comparison.training import stream
 
 RISK = 0.05
 SUBJECT, RIVAL = STRATEGIES = ("chance", "guarded")
@@ -35,7 +36,7 @@ class Job:
         """The first replication that `sim.compare` makes of this testbed with its seed."""
         number, name, began = cell["testbed"], cell["strategy"], time.perf_counter()
         testbed, seed = self.testbed(number), self.seed_of(number)
-        history = training_history(testbed, seed)
+        history = training.training_history(testbed, seed)
         # The strategies leave out the log's replay, which would be a third of the fit.
         strategy = (
             Chance(Forecaster(seed).fit(history, replay=False), risk=RISK)
