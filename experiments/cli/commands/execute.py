@@ -12,7 +12,7 @@ from offload.errors import InputError
 
 MEASURES = True  # Its files cannot be made again.
 # Together these keep under one and a half cores busy, so they stay unequal on a small machine.
-SLOWDOWNS = [1.5, 3.0, 4.5, 6.0]
+_SLOWDOWNS = [1.5, 3.0, 4.5, 6.0]
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def command(
         typer.Option(
             metavar="K",
             help="Repeat for each local worker: its tasks take K times their CPU time. "
-            f"Without TASKS, by default {', '.join(f'{k:g}' for k in SLOWDOWNS)}.",
+            f"Without TASKS, by default {', '.join(f'{k:g}' for k in _SLOWDOWNS)}.",
         ),
     ] = None,
     cores: Annotated[
@@ -136,7 +136,7 @@ def _demonstrate(
     try:
         with ExitStack() as stack:
             if scheduler is None:
-                slowdowns = {f"node-{n}": k for n, k in enumerate(slowdown or SLOWDOWNS, 1)}
+                slowdowns = {f"node-{n}": k for n, k in enumerate(slowdown or _SLOWDOWNS, 1)}
                 slower = ", ".join(f"{name} ×{k:g}" for name, k in slowdowns.items())
                 output.say(f"Starting local workers, slowed on purpose: {slower}")
                 client = stack.enter_context(local_cluster(slowdowns, cores)).client

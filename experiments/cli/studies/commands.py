@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from experiments.cli import options, output
-from experiments.cli.commands.execute import SLOWDOWNS
 from offload.errors import InputError
 
 MEASURES = True
@@ -22,10 +21,10 @@ _NAMES = {
 
 
 def command(
-    runs: Annotated[int, typer.Option(min=2, help="Each has new files.")] = 80,
+    runs: Annotated[int, typer.Option(min=2, help="Each has new files.")] = 70,
     files: Annotated[int, typer.Option(min=1, help="In a run; each is three commands.")] = 10,
-    scale: Annotated[float, typer.Option(help="Of the files' sizes, 0.4 to 4 MB at 1.")] = 1.0,
-    load: Annotated[int, typer.Option(min=0, help="Busy processes that start midway.")] = 3,
+    scale: Annotated[float, typer.Option(help="Of the files' sizes, 0.3 to 3 MB at 1.")] = 1.0,
+    load: Annotated[int, typer.Option(min=0, help="Busy processes that start midway.")] = 4,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", file_okay=False, help="Write runs.csv and report.html."),
@@ -49,7 +48,7 @@ def command(
     if not 0.001 <= scale < inf:
         raise InputError(f"--scale is {scale}; it must be a number, 0.001 or more")
     with output.progress(f"Running {runs} tables in four ways", runs) as advance:
-        table = commands.study(SLOWDOWNS, runs, files, scale, load, risk, seed, advance)
+        table = commands.study(runs, files, scale, load, risk, seed, advance)
     table = table.astype({"run": int, "loaded": int})
     gaps, promises = commands.differences(table), commands.promises(table)
     speed = Grid(

@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,12 +24,13 @@ from sim.comparison import statistics
 
 OTHERS = ("first_free_s", "dask_s", "largest_first_s")
 OURS = ("makespan_s", "with_planning_s", "whole_call_s")
+# None is below 2, so on two cores all four can compute at once and none is the later for it.
+_SLOWDOWNS = (2.0, 4.0, 6.0, 8.0)
 _SETTLED_RUN, _RECOVERY_RUNS = 20, 5
 _SPIN = "import os, sys\nwhile os.getppid() == int(sys.argv[1]): pass"
 
 
 def study(
-    slowdowns: Sequence[float],
     runs: int,
     files: int,
     scale: float,
@@ -46,7 +47,7 @@ def study(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fogcast-")))
         source = Files(folder, scale, rng)
-        workers = {f"node-{number}": each for number, each in enumerate(slowdowns, 1)}
+        workers = {f"node-{number}": each for number, each in enumerate(_SLOWDOWNS, 1)}
         client = stack.enter_context(local_cluster(workers)).client
         client.run(queues.on_worker, "true")  # so that Dask's first run pays for no import
         stack.enter_context(warnings.catch_warnings(action="ignore", category=ForecastWarning))
@@ -54,7 +55,7 @@ def study(
             if run == runs // 2:
                 stack.enter_context(_competing(load))
             row: dict[str, Any] = {"run": run + 1, "loaded": bool(load) and run >= runs // 2}
-            table, shuffled = source.table(files), rng.permutation(slowdowns).tolist()
+            table, shuffled = source.table(files), rng.permutation(_SLOWDOWNS).tolist()
             for way in np.roll(["fogcast", *OTHERS], run).tolist():
                 if way == "fogcast":
                     row |= _fogcast(table, folder / "out", client, risk, seed)

@@ -10,7 +10,7 @@ import pandas as pd
 from offload.errors import InputError
 
 _COMPRESSORS = {"gzip": "gzip -6", "bzip2": "bzip2 -9", "xz": "xz -1 -T1"}
-_SIZES_BYTES = (4e5, 4e6)  # between which a file's size is log-uniform
+_SIZES_BYTES = (3e5, 3e6)  # between which a file's size is log-uniform
 _WORDS, _WORDS_A_LINE = 20_000, 6
 
 
