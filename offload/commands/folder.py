@@ -48,6 +48,7 @@ class Learned(BaseModel):
     sha256: str = ""
     predictors: dict[str, bool] = {}  # whether each is a number
     rows: int = 0  # of the records
+    digest: str = ""  # of those rows
     fitted_rows: int = 0
     runs: int = 0
 

@@ -44,14 +44,18 @@ def learn(
 ) -> Forecaster | None:
     """The model after all that the folder holds, or None if that is too little.
 
-    Its file only saves time. It is made again if it is missing, or the table's columns change.
+    Its file only saves time. It is made again if it is missing, or if the table's columns or
+    the earlier records have changed.
     """
     state, path = folder.state, folder.path / MODEL
     history, learned = _history(records, predictors), state.learned
     if (history["status"] == COMPLETED).sum() < FEWEST_ROWS:
         return None
     ours = _sha256(path) == learned.sha256
-    if ours and learned.predictors == predictors and learned.rows <= len(history):
+    if ours and (learned.predictors, learned.digest) == (
+        predictors,
+        _digest(history[: learned.rows]),
+    ):
         forecaster = Forecaster.load(path)
         if (learned.rows, learned.runs) == (len(history), len(state.runs)):
             return forecaster
@@ -68,7 +72,7 @@ def learn(
                 outcome = (run.promised_s, run.makespan_s)
                 forecaster.record_outcome(*outcome, risk=run.risk, factor=run.factor)
         if learned.rows:
-            forecaster.update(history[learned.rows :], refit=refit, revise=True)
+            forecaster.update(history[learned.rows :], refit=refit or None, revise=True)
     except InputError as error:  # The commands matter more than their promise.
         warnings.warn(f"the records were not learned: {error}", ForecastWarning, stacklevel=2)
         return None
@@ -80,6 +84,7 @@ def learn(
             sha256=_sha256(path) or "",
             predictors=dict(predictors),
             rows=len(history),
+            digest=_digest(history),
             fitted_rows=len(history) if refit else learned.fitted_rows,
             runs=len(state.runs),
         )
@@ -141,6 +146,10 @@ def _has_new_repeats(history: pd.DataFrame, predictors: Iterable[str], learned_r
     same = done.groupby(["task", "kind", *predictors], dropna=False, observed=True)
     earlier = same.cumcount().loc[learned_rows:]
     return bool((earlier > 0).mean() >= 0.5 and (earlier <= 1).any())
+
+
+def _digest(history: pd.DataFrame) -> str:
+    return hashlib.sha256(history["end_s"].to_numpy("<f8").tobytes()).hexdigest()[:16]
 
 
 def _sha256(path: Path) -> str | None:

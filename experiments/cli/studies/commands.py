@@ -2,7 +2,7 @@
 
 from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -48,8 +48,13 @@ def command(
     if not 0.001 <= scale < inf:
         raise InputError(f"--scale is {scale}; it must be a number, 0.001 or more")
     with output.progress(f"Running {runs} tables in four ways", runs) as advance:
-        table = commands.study(runs, files, scale, load, risk, seed, advance)
-    table = table.astype({"run": int, "loaded": int})
+
+        def report(so_far: Any) -> None:
+            advance(1)
+            if out:
+                write_table(so_far, out / "runs.csv")
+
+        table = commands.study(runs, files, scale, load, risk, seed, report)
     gaps, promises = commands.differences(table), commands.promises(table)
     speed = Grid(
         ["fogcast's", "beside", "own (s)", "other (s)", "difference (95% interval)", "ahead in"],
@@ -74,7 +79,6 @@ def command(
         ],
     )
     if out:
-        write_table(table, out / "runs.csv")
         picture = track_record(table.rename(columns={"run": "batch"}))
         sections = [Section("Promises", [picture, kept]), Section("Mean times", [speed])]
         write_page(out / "report.html", "Real commands, run after run", sections)

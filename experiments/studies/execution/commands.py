@@ -37,11 +37,12 @@ def study(
     load: int,
     risk: float,
     seed: int,
-    advance: Callable[[int], None],
+    report: Callable[[pd.DataFrame], None],
 ) -> pd.DataFrame:
     """A row for each run, with the seconds that each way took on its table.
 
     `load` busy processes compete for the cores in the second half. The ways take turns to go first.
+    `report` gets the rows so far after each run.
     """
     rng, rows = np.random.default_rng(seed), []
     with ExitStack() as stack:
@@ -49,6 +50,7 @@ def study(
         source = Files(folder, scale, rng)
         workers = {f"node-{number}": each for number, each in enumerate(_SLOWDOWNS, 1)}
         client = stack.enter_context(local_cluster(workers)).client
+        stack.callback(client.close)  # first, or Dask would run again what a worker takes with it
         client.run(queues.on_worker, "true")  # so that Dask's first run pays for no import
         stack.enter_context(warnings.catch_warnings(action="ignore", category=ForecastWarning))
         for run in range(runs):
@@ -62,8 +64,13 @@ def study(
                 else:
                     row[way] = _other(way, table, shuffled, client)
             rows.append(row)
-            advance(1)
-    return pd.DataFrame(rows, columns=["run", "loaded", "promised_s", *OURS, *OTHERS], dtype=float)
+            report(_frame(rows))
+    return _frame(rows)
+
+
+def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    columns = ["run", "loaded", "promised_s", *OURS, *OTHERS]
+    return pd.DataFrame(rows, columns=columns, dtype=float).astype({"run": int, "loaded": int})
 
 
 def differences(runs: pd.DataFrame) -> pd.DataFrame:

@@ -99,6 +99,9 @@ def test_a_folder_of_version_1_goes_on(client):
     run = run_commands(table(("x", "true", ""), ("y", "true", "x")), "out", client)
     assert (run.batch, run.runs["batch"].tolist()) == (3, [1, 2, 3])
     assert len(Forecaster.load("out/model.fogcast").track_record) == 2
+    Path("out/records.csv").unlink()
+    run_commands(table(*((name, "true", "") for name in "abcdefg")), "out", client)
+    assert sorted(Forecaster.load("out/model.fogcast").records["task"]) == list("abcdefg")
 
 
 @pytest.mark.parametrize(
