@@ -3,6 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import networkx as nx
@@ -14,6 +15,7 @@ from offload.errors import InputError
 from offload.forecast import Forecaster, ForecastWarning, settings
 from offload.forecast.arrays import Floats
 from offload.forecast.history import FEWEST_ROWS
+from offload.forecast.notices import NotConvergedWarning
 from offload.formats.tables.files import unescape
 from offload.records import CO_RUNNERS, COMPLETED
 
@@ -65,14 +67,15 @@ def learn(
         history, predictors, learned.rows
     )
     try:
-        if not learned.rows:
-            forecaster.fit(history)
-        for run in state.runs[learned.runs :]:
-            if run.promised_s and run.makespan_s:
-                outcome = (run.promised_s, run.makespan_s)
-                forecaster.record_outcome(*outcome, risk=run.risk, factor=run.factor)
-        if learned.rows:
-            forecaster.update(history[learned.rows :], refit=refit or None, revise=True)
+        with _quietly():
+            if not learned.rows:
+                forecaster.fit(history)
+            for run in state.runs[learned.runs :]:
+                if run.promised_s and run.makespan_s:
+                    outcome = (run.promised_s, run.makespan_s)
+                    forecaster.record_outcome(*outcome, risk=run.risk, factor=run.factor)
+            if learned.rows:
+                forecaster.update(history[learned.rows :], refit=refit or None, revise=True)
     except InputError as error:  # The commands matter more than their promise.
         warnings.warn(f"the records were not learned: {error}", ForecastWarning, stacklevel=2)
         return None
@@ -110,7 +113,13 @@ def for_tasks(
         done.assign(**{name: done[name] * factor for name in ("seconds", "memory_bytes")})
         for factor in (spread, 1 / spread)
     ]
-    return Forecaster(seed).fit(pd.concat(copies, ignore_index=True))
+    with _quietly():
+        return Forecaster(seed).fit(pd.concat(copies, ignore_index=True))
+
+
+def _quietly() -> AbstractContextManager[None]:
+    """A fit to a few records may not converge. More runs cure that, and a user has no other way."""
+    return warnings.catch_warnings(action="ignore", category=NotConvergedWarning)
 
 
 def _history(records: pd.DataFrame, predictors: Mapping[str, bool]) -> pd.DataFrame:
