@@ -12,6 +12,7 @@ import pandas as pd
 
 from offload.commands.folder import MODEL, Folder, Learned
 from offload.errors import InputError
+from offload.execution.interrupts import uninterrupted
 from offload.forecast import Forecaster, ForecastWarning, settings
 from offload.forecast.arrays import Floats
 from offload.forecast.history import FEWEST_ROWS
@@ -22,16 +23,8 @@ from offload.records import CO_RUNNERS, COMPLETED
 # The nodes' 36 readings are left out: a few runs cannot tell their effects apart, and each that
 # is in doubt widens the promise. A node that stays busy or hot shows in its runtimes.
 _LABELS = ("task", "node", "kind", "status")
-_NUMBERS = (
-    "batch",
-    "attempt",
-    "ready_s",
-    "start_s",
-    "end_s",
-    "seconds",
-    "memory_bytes",
-    CO_RUNNERS,
-)
+_TIMES = ("ready_s", "start_s", "end_s")
+_NUMBERS = ("batch", "attempt", *_TIMES, "seconds", "memory_bytes", CO_RUNNERS)
 _LONGEST_HANDOVER_S = 0.25  # A longer wait has another cause, such as a node's failure.
 
 
@@ -53,19 +46,15 @@ def learn(
     history, learned = _history(records, predictors), state.learned
     if (history["status"] == COMPLETED).sum() < FEWEST_ROWS:
         return None
-    ours = _sha256(path) == learned.sha256
-    if ours and (learned.predictors, learned.digest) == (
-        predictors,
-        _digest(history[: learned.rows]),
-    ):
+    ours, digest = _sha256(path) == learned.sha256, _digest(history[: learned.rows])
+    if ours and (learned.predictors, learned.digest) == (predictors, digest):
         forecaster = Forecaster.load(path)
         if (learned.rows, learned.runs) == (len(history), len(state.runs)):
             return forecaster
     else:
         forecaster, learned = Forecaster(seed), Learned()
-    refit = len(history) >= 2 * learned.fitted_rows or _has_new_repeats(
-        history, predictors, learned.rows
-    )
+    doubled = len(history) >= 2 * learned.fitted_rows
+    refit = doubled or _has_new_repeats(history, predictors, learned.rows)
     try:
         with _quietly():
             if not learned.rows:
@@ -79,7 +68,9 @@ def learn(
     except InputError as error:  # The commands matter more than their promise.
         warnings.warn(f"the records were not learned: {error}", ForecastWarning, stacklevel=2)
         return None
-    if save:
+    if not save:
+        return forecaster
+    with uninterrupted():  # The two files must agree.
         if not ours:
             folder.keep(MODEL, "was changed by something else")
         forecaster.save(path)
@@ -140,7 +131,7 @@ def _handover_s(history: pd.DataFrame) -> Floats:
 
     The wait began when the task was ready, or at the node's last start or end if that was later.
     """
-    ready_s, start_s, end_s = history[["ready_s", "start_s", "end_s"]].to_numpy(float).T
+    ready_s, start_s, end_s = history[list(_TIMES)].to_numpy(float).T
     since_s = ready_s.copy()
     for rows in history.groupby(["batch", "node"]).indices.values():
         events = np.sort(np.concatenate([[-np.inf], start_s[rows], end_s[rows]]))

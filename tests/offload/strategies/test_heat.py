@@ -28,8 +28,7 @@ def work(*seconds, **more):
     cores = [1] + [4] * (len(seconds) - 1)
     return tasks(
         **{
-            f"t{i}": {"seconds": s, "cores": c, "kind": f"k{c}", "predictors": {"size": s}}
-            | more
+            f"t{i}": {"seconds": s, "cores": c, "kind": f"k{c}", "predictors": {"size": s}} | more
             for i, (s, c) in enumerate(zip(seconds, cores, strict=True))
         }
     )
