@@ -14,6 +14,7 @@ from offload.errors import InputError
 from offload.formats import limits
 from offload.formats.amounts import resource_column, resource_headers
 from offload.formats.edges import edge_columns
+from offload.formats.logs.status import is_named_like_a_status
 from offload.formats.resources import CORES, MEMORY
 from offload.formats.roles import plain_name, role
 from offload.formats.tables import Table, numeric_column, read_table, text_column
@@ -114,7 +115,7 @@ def _predictors(table: Table, used: Collection[str]) -> dict[str, list[Any]]:
         name = plain_name(header)
         if name == "node":
             _warn(f"{table.source}: column {header!r} has no effect, as the plan chooses nodes")
-        if role(header) != "predictor" or name in RESERVED:
+        if role(header) != "predictor" or name in RESERVED or is_named_like_a_status(name):
             continue
         try:
             if name.endswith("_bytes"):

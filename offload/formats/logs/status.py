@@ -72,7 +72,7 @@ def read_status(table: Table, headers: Sequence[str], success: Sequence[str] = (
 
 def with_status(records: pd.DataFrame, keep: Collection[str] = ()) -> pd.DataFrame:
     """A frame whose exit codes and the like have become its `status`, as in a file."""
-    names = [name for name in records if isinstance(name, str) and _is_named_so(name)]
+    names = [name for name in records if isinstance(name, str) and is_named_like_a_status(name)]
     names = [name for name in names if name not in keep]
     if names in ([], ["status"]):
         return records
@@ -81,7 +81,7 @@ def with_status(records: pd.DataFrame, keep: Collection[str] = ()) -> pd.DataFra
     return records.drop(columns=told).assign(status=read_status(table, told)) if told else records
 
 
-def _is_named_so(header: str) -> bool:
+def is_named_like_a_status(header: str) -> bool:
     return any(pattern.fullmatch(plain_name(header)) for pattern in (_EXIT, _WORDS, _FLAG))
 
 

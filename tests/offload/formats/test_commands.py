@@ -36,7 +36,7 @@ def test_a_frame_is_named_by_its_index():
 
 def test_a_column_that_cannot_be_learned_from_stops_nothing(tmp_path):
     with pytest.warns(UserWarning, match="row 4, column 'n'.*nothing is learned"):
-        text = "task,command,n,seconds,Seed\na,x,1,5,7\nb,x,2,5,8\nc,x,many,5,9\n"
+        text = "task,command,n,seconds,Seed,exit\na,x,1,5,7,1\nb,x,2,5,8,2\nc,x,many,5,9,3\n"
         graph = read(tmp_path, text, ignore=["seed"])
     assert graph.nodes["a"]["predictors"] == {}
 
