@@ -25,7 +25,7 @@ from sim.designs.trials import Estimate, Goal, Trials
 from sim.runner import Progress, Runner, no_progress
 
 _FINALISTS = 5
-_MOST_ROUNDS = 3  # a close finalist gets up to this many times the runs
+_STAGES = (0.25, 1, 2, 3)  # a finalist's runs, as multiples of the replications
 # Shares of the budget: for the front, for the first finalist, and for each later one.
 _EXPLORING, _FIRST, _LATER = 0.2, 0.65, 0.15
 # A strategy with a forecast may keep within a hazard's limit where the screen passes it this far.
@@ -129,7 +129,7 @@ class _Finals:
     def __post_init__(self) -> None:
         screening = self.search.trials
         self._fresh, self._enough = replace(screening.job, purpose=FRESH), screening.enough
-        self._bounds = Bounds(self._fresh, _MOST_ROUNDS * screening.enough)
+        self._bounds = Bounds(self._fresh, math.ceil(_STAGES[-1] * self._enough))
 
     def choose(self, budget: float) -> Design:
         """The cheapest finalist that keeps the goal, or else the nearest.
@@ -172,30 +172,34 @@ class _Finals:
         return chosen
 
     def _judge(self, finalist: Design) -> Estimate:
-        """Trained and run as `compare` would. It stops after a quarter of its runs if it is plainly
-        out, and gets more if only its count of late samples is against it."""
-        job = replace(self._fresh, strategy=self.strategy, trained=True)
+        """Train and run as `compare` would.
+
+        It stops early if the finalist is plainly out, and goes on for longer if only the count of
+        late samples is against it.
+        """
+        # A design that loses its tasks may leave a forecaster nothing to learn from.
+        hopeless = self.search.estimates[finalist].time_s == math.inf
+        job = (
+            self._fresh if hopeless else replace(self._fresh, strategy=self.strategy, trained=True)
+        )
         trials = self.judged[finalist] = Trials(job, self._bounds, self._enough, self.runner)
-        for runs in (
-            math.ceil(share * self._enough) for share in (0.25, *range(1, _MOST_ROUNDS + 1))
-        ):
-            self._run(trials, finalist, runs)
+        for share in _STAGES:
+            self._run(trials, finalist, math.ceil(share * self._enough))
             found = trials.estimates[finalist]
-            if not self.goal.possible(found) or (
-                found.complete and trials.confirms(finalist, self.goal)
-            ):
+            confirmed = found.complete and trials.confirms(finalist, self.goal)
+            if confirmed or not self.goal.possible(found):
                 break
         return found
 
     def _run(self, trials: Trials, finalist: Design, runs: int) -> None:
-        job, wanted = trials.job, {finalist: runs}
-        if job.supplies is None and self.runner.pending(trials.cells(wanted)):
+        job, cells = trials.job, trials.cells({finalist: runs})
+        if job.trained and job.supplies is None and self.runner.pending(cells):
             testbed = job.catalogue.testbed(finalist)
-            supplies = self.training.supply(testbed, [self.strategy], self.runner.progress)
+            supplies = self.training.supply(testbed, [job.strategy], self.runner.progress)
             trials.job = replace(job, supplies=supplies)
-        if trials.cells(wanted):
-            name, described = strategies.name_of(self.strategy), job.catalogue.describe(finalist)
-            trials.extend(wanted, f"Judging {described} under {name}, to run {runs}")
+        if cells:
+            name, described = strategies.name_of(job.strategy), job.catalogue.describe(finalist)
+            trials.extend({finalist: runs}, f"Judging {described} under {name}, to run {runs}")
 
     def _screened_afresh(self, finalist: Design) -> Estimate:
         trials = Trials(self._fresh, self._bounds, self._enough, self.runner)

@@ -96,6 +96,11 @@ def test_it_says_what_limits_the_nearest(keys, deadline_s, limit, recwarn):
     assert result.answer.startswith("No design was found") and not recwarn
 
 
+def test_no_forecaster_is_fitted_to_a_design_on_which_no_task_ends():
+    result = design(shop('{ name = "pi", memory_mib = 20, swap_mib = 0 }'), 99, strategy="chance")
+    assert (result.met, result.limit, result.strategy) == (False, "memory", "guarded")
+
+
 def test_the_nearest_has_no_node_that_does_not_help():
     result = design(shop(SLOW, FAST.replace("3", "8")), 4)
     assert (result.met, result.description, result.limit) == (False, "6 × fast", "speed")
