@@ -71,7 +71,7 @@ class HeatModel(NamedTuple):
                 change = np.diff(_lagged(table, exponent, chip_s))
                 columns = np.array([change, integral, step_s, -step_s * _midway(start_c)])
                 rates, norm = optimize.nnls((columns * weights).T, np.diff(start_c) * weights)
-                fits.append(cls(chip_s, exponent, *rates.tolist(), float(norm)))
+                fits.append(cls._make((chip_s, exponent, *rates.tolist(), float(norm))))
         return min(fits, key=lambda fit: fit.error_c)
 
     def lagged(self, sample: Sample, now_s: float) -> float:

@@ -46,7 +46,8 @@ class Queues:
             self._demands, self._held, self._checked = decision.demands, {}, {}
         else:
             queues = self.planned(view)
-        assignments, withdrawn, wake_s = {}, [], inf
+        assignments: dict[Hashable, str] = {}
+        withdrawn, wake_s = [], inf
         for node, queue in queues.items():
             if not self._is_due(view, node, len(queue)):
                 continue

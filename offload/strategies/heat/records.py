@@ -20,8 +20,10 @@ from offload.runtime.protocol import NodeState
 from offload.strategies.heat.model import HeatModel, Sample, State
 
 # As in `Sample`, and then the outcome.
-_COLUMNS = ("start_s", "seconds", "node_temperature_c", "node_cpu_percent", "cpu_percent")
-_COLUMNS += (CO_RUNNERS, "temperature_c", "overheated")
+_COLUMNS = (
+    *("start_s", "seconds", "node_temperature_c", "node_cpu_percent", "cpu_percent", CO_RUNNERS),
+    *("temperature_c", "overheated"),
+)
 _MOST_SAMPLES, _NEW_FOR_REFIT = 400, 16  # of a node
 _LATEST_SAMPLES = 12  # that its chip may still feel
 _MOST_SHARES = 15  # of a kind, for its median
