@@ -148,7 +148,7 @@ class Planned:
         }
         solver = partial(
             solve,
-            **self._goal,
+            **self._goal_for(problem),
             objective="latency" if self._promises.stream else "mean" if again else "quantile",
             tie_break="latency",
             confidence=_REPLAN_CONFIDENCE if again else _CONFIDENCE,
@@ -177,7 +177,11 @@ class Planned:
         if not any(queues.values()):
             besides = {"overheated": heat.target_risk} if heat and heat.on else {}
             self._learner.planned(view, result, besides)
-        promised_s, by_pipeline = self._promises.make(view, problem, expected, result.promised_s)
+        # A node may cool for this much longer than planned before that brings a replan.
+        delay_s = self._slack_s if heat and heat.on else 0.0
+        promised_s, by_pipeline = self._promises.make(
+            view, problem, expected, result.promised_s, delay_s
+        )
         return Decision(
             assignments,
             promised_s,
@@ -185,6 +189,13 @@ class Planned:
             demands=demands,
             pipeline_promises_s=by_pipeline,
         )
+
+    def _goal_for(self, problem: Problem) -> dict[str, Any]:
+        """Where tasks wait for their nodes to cool, the problem has no overheating to limit."""
+        risks = self._goal["hazard_risks"]
+        if isinstance(risks, Mapping) and self._heat and self._heat.on:
+            risks = {n: r for n, r in risks.items() if n != "overheated" or n in problem.hazards}
+        return self._goal | {"hazard_risks": risks}
 
     def _shared_or_not(
         self, problem: Problem, solver: Callable[[Problem], Result], warm: bool

@@ -68,11 +68,17 @@ class Promises:
         return deadlines
 
     def make(
-        self, view: View, problem: Problem, expected: Evaluation, certified_s: float | None
+        self,
+        view: View,
+        problem: Problem,
+        expected: Evaluation,
+        certified_s: float | None,
+        delay_s: float,
     ) -> tuple[float | None, dict[Hashable, float]]:
         """Seconds from now: for all tasks, and for each pipeline that has just arrived.
 
-        The track record gets a batch's promise, or in a stream each pipeline's.
+        The track record gets a batch's promise, or in a stream each pipeline's. It cannot correct
+        those of a batch's pipelines, so they allow for `delay_s` that the plan does not foresee.
         """
         learner, members = self._learner, _members(view)
         whole_s = certified_s and certified_s * learner.factor
@@ -91,7 +97,7 @@ class Promises:
             elif whole_s and len(members) == 1:
                 promises_s[name] = whole_s
             else:
-                promises_s[name] = forecast_s * learner.factor
+                promises_s[name] = forecast_s * learner.factor + delay_s
             self._due_s[name] = view.now_s + promises_s[name]
         return whole_s, promises_s
 

@@ -89,6 +89,16 @@ def test_the_promise_allows_for_the_waits():
     assert late["promised_s"].min() > 1.2 * 14.3
 
 
+def test_a_pipelines_promise_allows_for_a_wait_too_short_for_a_replan():
+    records = history(bed(1))
+    careful, careless = (
+        run(bed(1), WORK, chance(records, hazard_risks={"overheated": risk})).pipelines
+        for risk in (0.05, 0.9)
+    )
+    first_s = careful["promised_s"].min() - careless["promised_s"].min()
+    assert first_s == pytest.approx(0.05 * 14.3, rel=0.1)
+
+
 @pytest.mark.parametrize(("learn_every", "protected"), [(None, True), (0, False)])
 def test_a_limit_that_training_never_met_is_learned_from_its_first_case(learn_every, protected):
     testbed = bed(30)
