@@ -1,0 +1,1 @@
+"""The public data behind the results, prepared from the user's own clones."""
