@@ -1,8 +1,9 @@
 PYTHON ?= $(shell command -v python3 || command -v python3.12 || command -v python3.11)
 OUT ?= out
+DATA_DIR ?= data
 BIN := .venv/bin
 
-.PHONY: run test test-lowest lint
+.PHONY: run test test-lowest lint site gallery
 
 run: .venv/installed
 	$(BIN)/fogcast run --out "$(OUT)"
@@ -23,12 +24,20 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual as a site in site/. A broken link, or a page that the menu lacks, is an error.
+site: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
+
+# The pictures in docs/images. DATA_DIR is a folder from `fogcast prepare`.
+gallery: .venv/installed-dev
+	$(BIN)/python docs/draw_gallery.py "$(DATA_DIR)"
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-dev: .venv/installed
-	$(BIN)/python -m pip install --quiet --group dev
+.venv/installed-dev .venv/installed-docs: .venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --group $*
 	touch $@

@@ -17,7 +17,7 @@ def share(what: str) -> Any:
     return typer.Option(help=what, callback=check)
 
 
-Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same tables.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="Fixes the random numbers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 OutDir = Annotated[
     Path, typer.Option("--out", metavar="DIR", file_okay=False, help="Where the files go.")

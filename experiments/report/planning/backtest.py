@@ -67,7 +67,7 @@ def write_backtest_page(path: str | os.PathLike[str], name: str, replay: Replay)
         "perfect, and both padding and misses raise it. Both are averages over the batches."
     )
     sections = [
-        Section("Promises and outcomes", [_over_time(replay), method(replay)]),
+        Section("Promises and outcomes", [promises_over_time(replay), method(replay)]),
         Section("Beside a simple rule", [overview(replay), terms]),
         Section("Promised and observed risk", [_risks(replay)]),
         Section("What shifted", _shifts(replay)),
@@ -75,7 +75,7 @@ def write_backtest_page(path: str | os.PathLike[str], name: str, replay: Replay)
     write_page(path, f"Backtest of {name}", sections, lead=answer(replay))
 
 
-def _over_time(replay: Replay) -> Picture:
+def promises_over_time(replay: Replay) -> Picture:
     table, when = replay.batches, _when(replay, replay.batches)
     figure, (top, bottom) = new_figure(8, 5.2, nrows=2, sharex=True, height_ratios=(3, 2))
     missed, ratio = table["missed"], table["makespan_s"] / table["promised_s"]
