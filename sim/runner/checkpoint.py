@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,11 @@ def encode(value: Any) -> str:
 
 
 class Checkpoint:
-    """Opening a folder that holds cells made with other settings is an error."""
+    """Opening a folder that holds cells made with other settings is an error.
+
+    Another version of fogcast, in the setting `fogcast`, gets only a warning: an upgrade must not
+    lose hours of finished work.
+    """
 
     def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
         self._folder = folder
@@ -64,7 +69,14 @@ class Checkpoint:
         if version != VERSION:
             raise InputError(f"{path} has version {version}; upgrade fogcast, or {advice}")
         new: Any = self._header["settings"]
-        if differing := [key for key in {**old, **new} if old.get(key) != new.get(key)]:
+        differing = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+        if differing == ["fogcast"]:
+            warnings.warn(
+                f"{self._folder} holds cells made by fogcast {old.get('fogcast')}, which are kept; "
+                f"for results of this version alone, {advice}",
+                stacklevel=2,
+            )
+        elif differing:
             raise InputError(
                 f"{self._folder} holds cells made with other settings "
                 f"({', '.join(differing)}); repeat its command to finish it, {advice}"

@@ -65,6 +65,14 @@ def test_cells_made_with_other_settings_are_refused_and_kept(tmp_path):
     assert opened(tmp_path, sweeps=10, seed=0).run("again", refuse, [-1]).results == [(-1, 1)]
 
 
+def test_an_upgrade_keeps_the_finished_cells(tmp_path):
+    opened(tmp_path, seed=0, fogcast="0.1.0").run("first", abs, [-1])
+    with pytest.raises(InputError, match="other settings"):
+        opened(tmp_path, seed=1, fogcast="0.2.0")
+    with pytest.warns(UserWarning, match=r"made by fogcast 0\.1\.0"):
+        assert opened(tmp_path, seed=0, fogcast="0.2.0").run("again", refuse, [-1]).resumed == 1
+
+
 def test_a_folder_without_cells_takes_any_settings(tmp_path):
     opened(tmp_path, seed=0)
     opened(tmp_path, seed=1).run("first", abs, [-1])
