@@ -26,7 +26,7 @@ lint: .venv/installed-dev
 
 # The manual as a site in site/. A broken link, or a page that the menu lacks, is an error.
 site: .venv/installed-docs
-	$(BIN)/mkdocs build --strict
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/mkdocs build --strict
 
 # The pictures in docs/images. DATA_DIR is a folder from `fogcast prepare`.
 gallery: .venv/installed-dev

@@ -32,13 +32,18 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_style: null
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            extensions: [docs/field_comments.py]
             filters: ["!^_"]
             heading_level: 2
+            inherited_members: true
             line_length: 80
+            members_order: [__all__, source]
             merge_init_into_class: true
+            preload_modules: [offload]
             separate_signature: true
             show_if_no_docstring: true
+            show_labels: false
             show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false

@@ -123,7 +123,7 @@ def planner(_):
 
 def model(_):
     fitted = examples("model.md", python_blocks=1)["model"]
-    save_figure("coefficients", plots.plot_coefficients(fitted).figure)
+    save_figure("coefficients", plots.plot_coefficients(fitted, "visits").figure)
     save_figure("correlation", plots.plot_correlation(fitted).figure)
 
 
