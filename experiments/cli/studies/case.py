@@ -14,8 +14,8 @@ def command(
 ) -> None:
     """The paper's case study, on simulated records or on real logs.
 
-    A model for each node, by four methods and by repeating the last value: errors, coverage,
-    prediction bands, precision and correlation.
+    A model for each node, by the paper's methods, by repeating the last value and by smoothing:
+    errors, coverage, prediction bands, precision and correlation.
 
     \b
     Examples:

@@ -11,9 +11,9 @@ import numpy as np
 from bsmrmr.arrays import Floats
 from bsmrmr.diagnostics import r_hat_and_ess
 from experiments.studies.baselines import Sweeps, fit
-from experiments.studies.case.series import FAMILIES, RESPONSES, Series
+from experiments.studies.case.series import FAMILIES, FLAGS, RESPONSES, Series, within_range
 
-LAST_VALUE = "last value"
+LAST_VALUE, SMOOTHED = RULES = "last value", "smoothed"
 LEVEL = 0.95
 _TAILS = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
 
@@ -32,8 +32,8 @@ class Job:
 
     def __call__(self, cell: Mapping[str, str]) -> dict[str, Any]:
         series = self.series[cell["node"]]
-        if cell["method"] == LAST_VALUE:
-            return last_value(series)
+        if cell["method"] in RULES:
+            return _by_rule(series, cell["method"])
         train, test = slice(series.training), slice(series.training, None)
         sample, X = series.split(cell["predictors"], train, test)
         began = time.process_time()
@@ -41,22 +41,30 @@ class Job:
         result: dict[str, Any] = {"fit_s": time.process_time() - began, "mean": fitted.predict(X)}
         if fitted.interval is not None:
             result["lower"], result["upper"] = fitted.interval(X, LEVEL)
-        if fitted.precision_draws is not None:
+        if cell["predictors"] == "changes":
+            result["mean"] = series.after_changes(result["mean"])
+            if fitted.interval is not None:
+                ends = series.after_changes(np.array([result["lower"], result["upper"]]))
+                result["lower"], result["upper"] = np.sort(ends, axis=0)
+        elif fitted.precision_draws is not None:
             result["dependence"] = dependence(fitted.precision_draws)
         return result
 
 
-def last_value(series: Series) -> dict[str, Any]:
-    """The forecast is the sample before, give or take the changes seen in training."""
-    last, family = series.previous[series.training :], np.array(FAMILIES)
-    changes = (series.Y - series.previous)[: series.training]
-    ends = last + np.quantile(changes, _TAILS, axis=0, method="inverted_cdf")[:, None]
-    least, most = (
-        np.where(family == "normal", -np.inf, 0),
-        np.where(family == "bernoulli", 1, np.inf),
-    )
-    lower, upper = ends.clip(least, most)
-    return {"mean": last, "lower": lower, "upper": upper}
+def _by_rule(series: Series, rule: str) -> dict[str, Any]:
+    """The sample before, or a mean of those before, give or take the rule's errors in training.
+
+    For each response, the mean has the weight whose errors in training are smallest.
+    """
+    forecast, n = series.previous, series.training
+    if rule == SMOOTHED:
+        forecasts = np.array([series.smoothed(weight) for weight in np.linspace(1.0, 0.05, 20)])
+        misses = np.where(FLAGS, forecasts > 0.5, forecasts) - series.Y
+        forecast = np.choose(np.sum(misses[:, :n] ** 2, axis=1).argmin(axis=0), forecasts)
+    errors = np.quantile((series.Y - forecast)[:n], _TAILS, axis=0, method="inverted_cdf")
+    ends = within_range(forecast[n:] + errors[:, None])
+    lower, upper = np.where(np.array(FAMILIES) == "normal", ends, ends.round())
+    return {"mean": forecast[n:], "lower": lower, "upper": upper}
 
 
 def dependence(precision: Floats) -> list[dict[str, Any]]:

@@ -95,7 +95,8 @@ def _pairs(recording: pd.DataFrame) -> Iterator[Floats]:
 def _series(folder: Path, node: str, recordings: list[pd.DataFrame]) -> Series:
     """The flags' thresholds come from the training windows alone."""
     recordings = sorted(recordings, key=lambda recording: float(recording["time"].iloc[0]))
-    rows = np.array([pair for recording in recordings for pair in _pairs(recording)])
+    pairs = [list(_pairs(recording)) for recording in recordings]
+    rows = np.array([pair for own in pairs for pair in own])
     training = round(TRAINING_SHARE * len(rows))
     if len(rows) - training < FEWEST_ROWS:
         raise InputError(
@@ -105,4 +106,5 @@ def _series(folder: Path, node: str, recordings: list[pd.DataFrame]) -> Series:
     X, previous, current = np.split(rows, [-8, -4], axis=1)
     limits = np.quantile(current[:training, [1, 3]], FLAG_QUANTILE, axis=0)
     previous, Y = (np.column_stack([m[:, :3], m[:, [1, 3]] > limits]) for m in (previous, current))
-    return Series(node, X, np.zeros(X.shape[1], dtype=np.int64), previous, Y, training)
+    number = np.repeat(np.arange(len(pairs)), [len(own) for own in pairs])
+    return Series(node, X, np.zeros(X.shape[1], dtype=np.int64), previous, Y, training, number)

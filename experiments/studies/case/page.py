@@ -7,9 +7,8 @@ import pandas as pd
 from experiments.report.comparison.wording import share
 from experiments.report.page import Grid, Section
 from experiments.studies.case import figures, logs
-from experiments.studies.case.cells import LAST_VALUE, LEVEL, Job
+from experiments.studies.case.cells import LAST_VALUE, LEVEL, RULES, SMOOTHED, Job
 from experiments.studies.case.figures import LABELS
-from experiments.studies.case.series import PREDICTORS
 from experiments.studies.findings import Plate, figure_text
 from experiments.studies.numerical.tables import MEASURES, OURS
 
@@ -19,9 +18,12 @@ LEGEND = (
     "RMSE(N) is the root mean square error of CPU and temperature, RMSE(P) that of throughput, and "
     "ME the share of wrong flags."
 )
-_PREDICTORS = dict(
-    zip(PREDICTORS, ("the paper's predictors", "previous responses added"), strict=True)
-)
+_PREDICTORS = {
+    "paper": "the paper's predictors",
+    "with-previous": "previous responses added",
+    "changes": "changes from the previous responses",
+}
+_SUFFIXES = {"paper": "", "with-previous": " + previous", "changes": " on changes"}
 # The paper's means and standard errors, from its own testbed's data, which is not public.
 _PAPER_ERRORS = {
     "FS-GLM": ((1.345, 0.054), (102.9, 45.57), (0.058, 0.024)),
@@ -60,12 +62,12 @@ def _best(means: pd.Series) -> str:
 
 
 def _arm(method: str, predictors: str) -> str:
-    return method if predictors == "paper" else f"{method} + previous"
+    return method + _SUFFIXES[predictors]
 
 
 def _without_repeats(table: pd.DataFrame) -> pd.DataFrame:
-    """The last value uses no predictors, and is shown once."""
-    return table[(table["method"] != LAST_VALUE) | (table["predictors"] == "paper")]
+    """The rules use no predictors, and are shown once."""
+    return table[~table["method"].isin(RULES) | (table["predictors"] == "paper")]
 
 
 def overview(summary: pd.DataFrame) -> Grid:
@@ -86,7 +88,9 @@ def sections(tables: Mapping[str, pd.DataFrame], job: Job, source: str) -> list[
             [
                 f"{_SOURCES[source]} Each node has its own model, fitted to its earliest samples "
                 f"and tested on the rest. “{LAST_VALUE}” repeats the sample before, and "
-                "“+ previous” adds that sample's responses to the predictors. These are "
+                f"“{SMOOTHED}” is an exponentially weighted mean of those before. “+ previous” "
+                "adds the previous responses to the predictors. “on changes” models the change "
+                "from them, with predictors that do not depend on the signals' levels. These are "
                 "means over the nodes, with standard errors.",
                 overview(tables["summary"]),
                 LEGEND,
@@ -127,8 +131,8 @@ def _bands(predictions: pd.DataFrame, source: str) -> Section:
     flags = predictions[predictions["response"] == "overheated"]
     node = flags.groupby("node", sort=False)["actual"].var().idxmax()
     own = predictions[predictions["node"] == node]
-    if (own["method"] != LAST_VALUE).mul(own["lower"].notna()).any():
-        own = own[(own["method"] != LAST_VALUE) & own["lower"].notna()]
+    if (modelled := ~own["method"].isin(RULES) & own["lower"].notna()).any():
+        own = own[modelled]
     plates = [
         Plate(figures.bands(part), f"{node}, {source}, {_PREDICTORS[name]}.", f"bands-{name}")
         for name, part in own.groupby("predictors", sort=False)

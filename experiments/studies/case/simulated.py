@@ -39,7 +39,8 @@ def from_records(records: pd.DataFrame, nodes: list[str], training: int) -> list
             short.append(f"{node} ({rows.sum()})")
             continue
         x, before, Y = (t[rows].to_numpy(float) for t in (X, previous, records[list(RESPONSES)]))
-        series.append(Series(node, x, groups, before, Y, training))
+        run = pd.factorize(records["run"][rows])[0]
+        series.append(Series(node, x, groups, before, Y, training, run))
     problem = f"too few samples to train on {training} and test on {FEWEST_ROWS}"
     if not series:
         raise InputError(f"every node has {problem}: {', '.join(short)}; raise --replicates")

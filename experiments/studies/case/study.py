@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.studies.case import page
-from experiments.studies.case.cells import LAST_VALUE, Job
+from experiments.studies.case.cells import RULES, Job
 from experiments.studies.case.series import FAMILIES, PREDICTORS, RESPONSES, Series
 from experiments.studies.findings import Findings, failures, labelled, mean_and_error
 from experiments.studies.numerical.losses import prediction_losses
@@ -20,7 +20,7 @@ def run(job: Job, methods: Sequence[str], source: str, runner: Runner) -> Findin
     cells = [
         dict(zip(_CELL, (predictors, method, node), strict=True))
         for predictors in PREDICTORS
-        for method in (*methods, LAST_VALUE)
+        for method in (*methods, *RULES)
         for node in job.series
     ]
     finished = runner.run(f"Fitting {', '.join(methods)} on {len(job.series)} nodes", job, cells)

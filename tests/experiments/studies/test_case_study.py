@@ -14,6 +14,7 @@ from experiments.studies.sensitivity.page import answer
 from experiments.studies.sensitivity.study import main_effects
 from offload import InputError
 from offload.records import PREVIOUS
+from offload.signals import statistics
 from sim.runner import Runner
 
 
@@ -28,9 +29,11 @@ def record(folder, name, start, windows, **changes):
 
 def toy(rows=80):
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((rows, 3))
-    Y = np.column_stack([X[:, :2] + rng.normal(size=(rows, 2)), rng.poisson(5, rows), X[:, 1:] > 0])
-    return Series("n", X, np.array([0, 0, 1]), np.roll(Y, 1, axis=0), Y, 50)
+    X = rng.standard_normal((rows, len(PREVIOUS)))
+    Y = np.column_stack(
+        [X[:, :2] + rng.normal(size=(rows, 2)), rng.poisson(5, rows), X[:, 1:3] > 0]
+    )
+    return Series("n", X, np.arange(33) // 11, np.roll(Y, 1, axis=0), Y, 50, np.arange(rows) // 30)
 
 
 def test_logs_become_windows_in_time_order_that_never_span_recordings(tmp_path):
@@ -42,6 +45,8 @@ def test_logs_become_windows_in_time_order_that_never_span_recordings(tmp_path):
     expected = [25 + 0 * window, 40 + window, 10 + window, window > 24.2, 0 * window]
     np.testing.assert_allclose(series.Y.T, expected)
     np.testing.assert_allclose(series.previous[:, 2], 9 + window)
+    # The recent mean starts afresh with each recording.
+    np.testing.assert_allclose(series.smoothed(0.5)[[0, 1, 30, 31], 1], [40, 40 + 2 / 3] * 2)
     named = dict(zip(PREVIOUS, series.X.T, strict=True))
     np.testing.assert_allclose(named["previous_temperature_mean"], 39 + window)
     np.testing.assert_allclose(named["previous_cpu_slope"], 50)
@@ -111,14 +116,25 @@ def test_a_simulated_sample_looks_back_only_on_its_own_node_and_run():
         from_records(records, ["a", "b"], training=200)
 
 
-@pytest.mark.parametrize("method", [*METHODS, cells.LAST_VALUE])
-def test_no_test_response_reaches_a_fit(method):
-    series, cell = toy(), {"predictors": "with-previous", "method": method, "node": "n"}
+@pytest.mark.parametrize("predictors", ["with-previous", "changes"])
+@pytest.mark.parametrize("method", [*METHODS, *cells.RULES])
+def test_no_test_response_reaches_a_fit(method, predictors):
+    series, cell = toy(), {"predictors": predictors, "method": method, "node": "n"}
     altered = dataclasses.replace(series, Y=np.vstack([series.Y[:50], 0 * series.Y[50:]]))
     first, second = (cells.Job({"n": s}, 0, Sweeps(100, 20))(cell) for s in (series, altered))
     for name in {"mean", "lower", "upper"} & set(first):
         np.testing.assert_array_equal(first[name], second[name])
     assert digests([series]) != digests([altered])
+
+
+def test_changes_lead_back_to_the_responses_and_their_predictors_ignore_levels():
+    series = toy()
+    changes = series.split("changes", slice(50, None), [])[0].Y
+    np.testing.assert_allclose(series.after_changes(changes), series.Y[50:])
+    np.testing.assert_array_equal(series.after_changes(0 * changes), series.previous[50:])
+    level = statistics(np.ones((3, 6))).ravel()
+    raised = dataclasses.replace(series, X=series.X + 9 * level, previous=series.previous + 9)
+    np.testing.assert_allclose(raised.design("changes")[0], series.design("changes")[0], atol=1e-12)
 
 
 def test_dependence_is_that_of_the_precision_matrix():
@@ -132,11 +148,14 @@ def test_dependence_is_that_of_the_precision_matrix():
     )
 
 
-def test_the_tables_score_the_last_value_as_defined():
+def test_the_tables_score_the_rules_as_defined():
     series = toy()
     job = cells.Job({"n": series}, 0, Sweeps())
     table = study.run(job, [], "simulated", Runner(jobs=1)).tables["responses"]
-    row = table.set_index(["predictors", "response"]).loc["paper", "throughput"]
+    rows = table.query("predictors == 'paper' and response == 'throughput'").set_index("method")
+    row = rows.loc["last value"]
+    # Independent counts are best forecast by their mean, with half the last value's variance.
+    assert rows.loc["smoothed", "rmse"] == pytest.approx(row["rmse"] / np.sqrt(2), rel=0.15)
     changes = series.Y[:, 2] - series.previous[:, 2]
     low, high = np.sort(changes[:50])[[1, 48]]
     assert row["rmse"] == pytest.approx(np.sqrt(np.mean(changes[50:] ** 2)))
@@ -164,7 +183,7 @@ def test_the_folds_hold_out_each_sample_once_and_use_their_designs_priors(monkey
         folds.Job({"n": series}, 0, Sweeps(20, 4), 3)({"node": "n", "fold": fold, "design": 7})
     held = [np.flatnonzero(~np.isin(series.X[:, 0], sample.X[:, 0])) for sample, *_ in seen]
     assert list(np.concatenate(held)) == list(range(23))
-    assert {call[-1] for call in seen} == {priors(7, 3, 5)}
+    assert {call[-1] for call in seen} == {priors(7, 33, 5)}
 
 
 def test_a_planted_effect_of_one_prior_is_found():
