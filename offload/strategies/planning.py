@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from offload.planning.result import Result
 from offload.planning.solve import solve
-from offload.plans.evaluation import evaluate
+from offload.plans.evaluation import Evaluation, evaluate
 from offload.problems.problem import Problem
 from offload.runtime.protocol import Decision, View
 from offload.strategies.drawn import DrawCounts, Drawn
@@ -117,12 +118,11 @@ class Planned:
         if any(task not in waiting and view.node_of(task) is None for task in view.tasks):
             self._learner.learn(view)
             self._replans_left, self._drawn = self._replans, Drawn()
-            return self._plan(
-                view, self._draws.arrival if self._promises.stream else self._draws.batch
-            )
+            return self._plan(view)
         if waiting and (self._queues.overrun or (self._replans_left > 0 and self._drifted(view))):
             self._replans_left -= 1
-            return self._plan(view, self._draws.replan, again=True)
+            problem, result, _ = self._solve(view, self._draws.replan, replan=True)
+            return _placing(view, problem, result)
         return Decision()
 
     def _drifted(self, view: View) -> bool:
@@ -136,22 +136,48 @@ class Planned:
             drifted = drifted or late_s > self._slack_s
         return drifted
 
-    def _plan(self, view: View, draws: int, again: bool = False) -> Decision:
-        risk, warm = self._goal["risk"], again or self._promises.stream
+    def _plan(self, view: View) -> Decision:
+        """A plan for tasks that have just arrived, with their promises."""
+        heat, idle = self._heat, not any(self._planned(view).values())
+        draws = self._draws.arrival if self._promises.stream else self._draws.batch
+        problem, result, expected = self._solve(view, draws, replan=False)
+        self._slack_s = self._drift * float(expected.makespan.mean())
+        if idle:
+            besides = {"overheated": heat.target_risk} if heat and heat.on else {}
+            self._learner.planned(view, result, besides)
+        # A node may cool for this much longer than planned before that brings a replan.
+        delay_s = self._slack_s if heat and heat.on else 0.0
+        promised_s, by_pipeline = self._promises.make(
+            view, problem, expected, result.promised_s, delay_s
+        )
+        return replace(
+            _placing(view, problem, result),
+            promised_s=promised_s,
+            note=result.shortfall or (_TOO_HOT if heat and heat.gave_up else None),
+            pipeline_promises_s=by_pipeline,
+        )
+
+    def _planned(self, view: View) -> dict[str, list[Hashable]]:
+        """Each node's tasks under the present plan, the running ones first."""
+        return {
+            node: [task.id for task in (*view.nodes[node].running_tasks, *queue)]
+            for node, queue in self._queues.planned(view).items()
+        }
+
+    def _solve(self, view: View, draws: int, replan: bool) -> tuple[Problem, Result, Evaluation]:
+        """Plan all tasks that have not started, and note when each should end."""
+        risk, warm = self._goal["risk"], replan or self._promises.stream
         problem = pose(view, self.forecaster, draws, risk, self._drawn, self._heat)
         effort = self._effort
         if effort is None:
             effort = min(_MOVES_A_TASK * (len(problem.tasks) - len(problem.started)), _MOST_MOVES)
-        queues = {
-            node: [task.id for task in (*view.nodes[node].running_tasks, *queue)]
-            for node, queue in self._queues.planned(view).items()
-        }
+        queues = self._planned(view)
         solver = partial(
             solve,
             **self._goal_for(problem),
-            objective="latency" if self._promises.stream else "mean" if again else "quantile",
+            objective="latency" if self._promises.stream else "mean" if replan else "quantile",
             tie_break="latency",
-            confidence=_REPLAN_CONFIDENCE if again else _CONFIDENCE,
+            confidence=_REPLAN_CONFIDENCE if replan else _CONFIDENCE,
             deadlines=self._promises.deadlines(view, problem, queues),
             effort=max(1, round(effort * _WARM_EFFORT)) if warm else effort,
             seed=draw_seed(view),
@@ -162,33 +188,7 @@ class Planned:
         expected = evaluate(problem, result.plan)
         ends = view.now_s + expected.finish.mean(axis=0)
         self._expected_s = dict(zip(problem.tasks, ends.tolist(), strict=True))
-        if not again:
-            self._slack_s = self._drift * float(expected.makespan.mean())
-        assignments = {
-            task: str(node)
-            for node, tasks in result.plan.sequences.items()
-            for task in tasks
-            if task not in problem.started
-        }
-        demands = reservations(view, problem, assignments)
-        if again:
-            return Decision(assignments, demands=demands)
-        heat = self._heat
-        if not any(queues.values()):
-            besides = {"overheated": heat.target_risk} if heat and heat.on else {}
-            self._learner.planned(view, result, besides)
-        # A node may cool for this much longer than planned before that brings a replan.
-        delay_s = self._slack_s if heat and heat.on else 0.0
-        promised_s, by_pipeline = self._promises.make(
-            view, problem, expected, result.promised_s, delay_s
-        )
-        return Decision(
-            assignments,
-            promised_s,
-            note=result.shortfall or (_TOO_HOT if heat and heat.gave_up else None),
-            demands=demands,
-            pipeline_promises_s=by_pipeline,
-        )
+        return problem, result, expected
 
     def _goal_for(self, problem: Problem) -> dict[str, Any]:
         """Where tasks wait for their nodes to cool, the problem has no overheating to limit."""
@@ -216,6 +216,16 @@ class Planned:
             return problem, result
         problem = problem.one_at_a_time() if self._alone else problem
         return problem, solver(problem)
+
+
+def _placing(view: View, problem: Problem, result: Result) -> Decision:
+    assignments = {
+        task: str(node)
+        for node, tasks in result.plan.sequences.items()
+        for task in tasks
+        if task not in problem.started
+    }
+    return Decision(assignments, demands=reservations(view, problem, assignments))
 
 
 def _rank(result: Result) -> tuple[bool, float]:
