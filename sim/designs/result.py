@@ -108,6 +108,8 @@ def _answer(row: Mapping[str, Any], goal: Goal, sample: str, strategy: str, why:
     what = f"{row['design']}, for {money(row['price'])}"
     samples = f"{row['samples']:,} fresh {'batches' if sample == 'batch' else 'pipelines'}"
     evidence = f"Under {strategy}, {round(row['missed'] * row['samples']):,} of {samples} were late"
+    if row["met"] and row["missed"] > goal.risk:
+        evidence += ", which is above the risk by no more than chance explains"
     if math.isfinite(row["time_s"]):
         evidence += f"; it should end {100 * (1 - goal.risk):g}% within {row['time_s']:,.1f} s"
     if row["met"]:

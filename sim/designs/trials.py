@@ -19,6 +19,8 @@ from sim.runner import Runner
 # A design is dropped when its time is this many standard errors late, or when a design at the risk
 # would meet as many hazards with this chance.
 _ERRORS, _CHANCE = 2.0, 0.02
+# Late samples overrule the estimate if a design at the risk would have as many with this chance.
+_SIGNIFICANCE = 0.1
 _SHORTEST_S = 1e-9
 
 
@@ -106,9 +108,17 @@ class Trials:
         return np.concatenate([result["time_s"] for result in self.results[design]])
 
     def confirms(self, design: Design, goal: Goal) -> bool:
-        """Whether the plain count of late samples agrees that it keeps the goal."""
-        plain_s = quantile(self.times_s(design), self.job.risk)
-        return goal.kept(self.estimates[design]) and plain_s <= goal.deadline_s
+        """Whether it keeps the goal by its estimate, and the count of late samples bears that out.
+
+        The count is the noisier of the two, so once no run is left, only a significant excess
+        counts against the design.
+        """
+        times, risk = self.times_s(design), self.job.risk
+        late = int((times > goal.deadline_s).sum())
+        by_chance = stats.binom.sf(late - 1, len(times), risk) > _SIGNIFICANCE
+        last = len(self.results[design]) >= self.bounds.runs
+        agrees = quantile(times, risk) <= goal.deadline_s or (last and by_chance)
+        return goal.kept(self.estimates[design]) and bool(agrees)
 
     def _estimate(self, design: Design) -> Estimate:
         results, bounds, risk = self.results[design], self.bounds, self.job.risk

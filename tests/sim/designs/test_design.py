@@ -12,7 +12,7 @@ from offload.strategies import TimeBalanced
 from sim.designs import bounds, candidates
 from sim.designs.design import prepare
 from sim.designs.search import unbeaten
-from sim.designs.trials import project, quantile
+from sim.designs.trials import Estimate, Goal, Trials, project, quantile
 
 # Six tasks of 10 s: n nodes of speed 1 take 10 × ceil(6 / n) s.
 TASKS = "task,seconds,memory_bytes,data,data_bytes\n" + "".join(
@@ -173,6 +173,22 @@ def test_a_bound_that_says_nothing_leaves_the_plain_quantile():
     assert quantile(times, 0.05) == 190
     assert project(times, np.ones(4000), 0.05)[0] == pytest.approx(190, abs=4)
     assert project(np.where(times > 180, np.inf, times), np.ones(4000), 0.05)[0] == np.inf
+
+
+@pytest.mark.parametrize(
+    ("late", "runs_left", "confirmed"),
+    [(30, 1, True), (31, 1, False), (37, 0, True), (38, 0, False)],
+)
+def test_a_count_of_late_batches_overrules_the_estimate_only_beyond_chance(
+    late, runs_left, confirmed
+):
+    # Of 600 batches at a risk of 5%, 37 or more are late with a chance of 0.114, and 38 with 0.084.
+    job, _ = prepare(shop(SLOW), TimeBalanced(), 0, 0.05)
+    trials = Trials(job, bounds.Bounds(job, 1 + runs_left), 1, None)
+    trials.results["a"] = [{"time_s": np.where(np.arange(600) < late, 21.0, 10.0)}]
+    trials.estimates["a"] = Estimate(1, 600, True, 19.0, 0.01, 1.0, {"overheated": 0.0})
+    assert trials.confirms("a", Goal(20, 0.05)) == confirmed
+    assert not trials.confirms("a", Goal(18, 0.05))
 
 
 def test_unbeaten_rows():
