@@ -43,7 +43,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             all, or a mapping from column names. Those not given are inferred, with a warning.
         groups: a label for each column of X, or a mapping from column names. By default each
             column is its own group. A categorical column's dummies stay together.
-        priors: the hyperparameters; by default the paper's.
+        priors: the hyperparameters. None means `Priors.default()`; `Priors()` are the paper's.
         draws: the draws kept from each chain.
         burn_in: the sweeps that each chain discards first.
         chains: how many chains.
@@ -123,7 +123,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not isinstance(self.n_jobs, Integral | None) or self.n_jobs == 0:
             raise InputError(f"n_jobs must be None or a whole number but 0, not {self.n_jobs!r}")
         settings = Settings(
-            self.priors or Priors(),
+            self.priors or Priors.default(),
             as_whole("draws", self.draws, 1),
             as_whole("burn_in", self.burn_in, 0),
             as_whole("chains", self.chains, 1),

@@ -30,6 +30,7 @@ class Posterior:
         tau: (predictors,): τ, for the standardised predictor.
         group_included: (groups,).
         hyper: (5,): π₁, π₂, π₃, σ_τ² and d.
+        log_weight: (responses,): of the draw in `predict`; 0 unless the link is a logarithm.
     """
 
     coef: Floats = field(metadata=_axes("response", "predictor"))
@@ -44,6 +45,11 @@ class Posterior:
     tau: Floats = field(metadata=_axes("predictor"))
     group_included: Bools = field(metadata=_axes("group", dtype=np.bool_))
     hyper: Floats = field(metadata=_axes("hyperparameter"))
+    log_weight: Floats = field(default_factory=lambda: np.zeros(0), metadata=_axes("response"))
+
+    def __post_init__(self) -> None:
+        if not self.log_weight.size:
+            object.__setattr__(self, "log_weight", np.zeros_like(self.intercept))
 
     @property
     def included(self) -> Bools:

@@ -22,7 +22,7 @@ from bsmrmr.inputs.schema import Schema
 from bsmrmr.posterior import Posterior, layout
 from bsmrmr.priors import Priors
 
-FORMAT, VERSION = "bsmrmr", 1
+FORMAT, VERSION = "bsmrmr", 2
 _HEADER = "model.json"
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -130,6 +130,10 @@ def _read(stream: IO[bytes]) -> Saved:
         if min(header["chains"], header["draws"]) < 1:
             raise ValueError("it holds no draws")
         parts = layout(header["chains"], header["draws"], schema.sizes)
+        if header["version"] == 1:
+            # Its draws have equal weights, and its default priors were the paper's.
+            del parts["log_weight"]
+            settings["priors"] = settings["priors"] or {}
         arrays = {name: _read_array(archive, name, *form) for name, form in parts.items()}
     np.linalg.cholesky(arrays["precision"])
     if settings["priors"] is not None:

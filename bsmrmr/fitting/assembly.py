@@ -14,7 +14,14 @@ from bsmrmr.sampler.state import FAMILY_CODES, Data, Hyperparameters, Model
 
 
 def fill_defaults(priors: Priors, q: int) -> Hyperparameters:
-    defaults = {"a5": q, "a6": max(q * (q - 1) / 2, 1), "diagonal_rate": q}
+    defaults = {
+        "a5": q,
+        "a6": max(q * (q - 1) / 2, 1),
+        "slab_freedom": np.inf,
+        "diagonal_rate": q,
+        "determinant_power": min(0.4 * (q - 1), 2.0),
+        "noise_scale": 0.5 / q,
+    }
     values = {name: getattr(priors, name) for name in Hyperparameters._fields}
     return Hyperparameters(
         *(float(defaults[name] if value is None else value) for name, value in values.items())

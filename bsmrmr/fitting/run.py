@@ -14,6 +14,7 @@ from bsmrmr.fitting.recording import Recorder
 from bsmrmr.fitting.scaling import find_scaling
 from bsmrmr.fitting.schedule import plan_schedule
 from bsmrmr.fitting.start import LastFit, start_cold, start_latents, start_warm
+from bsmrmr.fitting.weights import set_weights
 from bsmrmr.fitting.workers import Progress, Workers, count_threads, reporting
 from bsmrmr.inputs.schema import Rows, Schema
 from bsmrmr.posterior import Posterior
@@ -89,4 +90,5 @@ def sample_posterior(
                 for c, chain in enumerate(chains)
             ]
         )
+        set_weights(schema, rows.X, recorder.posterior, settings.priors.variance_penalty)
     return recorder.posterior

@@ -9,7 +9,7 @@ from bsmrmr.fitting.scaling import Scaling
 from bsmrmr.inputs.schema import Schema
 from bsmrmr.posterior import Posterior
 from bsmrmr.sampler.design import multiply
-from bsmrmr.sampler.state import COUNT, FLAG, Model, Parameters, State
+from bsmrmr.sampler.state import COUNT, FLAG, HALF_NORMAL, Model, Parameters, State
 
 
 class LastFit(NamedTuple):
@@ -32,6 +32,7 @@ def start_cold(rng: np.random.Generator, scaling: Scaling, start: Parameters, n:
     start.level_sd[:] = rng.uniform(0.5, 1.5, q)
     slab_variance = max(float(np.mean(start.tau[on] ** 2)) if on.any() else 0.0, 0.05)
     start.hyper[:] = 0.5, 0.5, 0.5, slab_variance, slab_variance
+    start.tau_shape[:] = HALF_NORMAL
 
 
 def _shared(old: list[str] | tuple[str, ...], new: list[str] | tuple[str, ...]) -> list[list[int]]:

@@ -31,37 +31,48 @@ def _link_moments(parameters: Parameters, rows: Rows) -> tuple[Floats, Floats]:
     return parameters.means(rows), variance
 
 
-def _capped_mean(draws: Floats, share: float) -> Floats:
-    """The mean over the first axis, with this share of the draws lowered to the next highest.
+def _capped(draws: Floats, share: float) -> Floats:
+    """The draws, along the first axis, with this share of them lowered to the next highest.
 
     Under an uncertain variance the mean of an exponential is infinite, and one draw could rule it.
     """
     place = int((1.0 - share) * (len(draws) - 1) + 0.5)
-    mean: Floats = np.minimum(draws, np.partition(draws, place, axis=0)[place]).mean(axis=0)
-    return mean
+    return np.asarray(np.minimum(draws, np.partition(draws, place, axis=0)[place]))
 
 
-def _mean(family: str, mean: Floats, variance: Floats) -> Floats:
+def _average(parameters: Parameters, means: list[Floats]) -> Floats:
+    """(rows, q), from each response's (draws, rows)."""
+    # Where a variance is all but unknown, a single draw would have all the weight.
+    logs = _capped(parameters.take("log_weight"), 0.05)
+    weights = np.exp(logs - logs.max(axis=0))
+    return np.column_stack(
+        [np.average(draws, axis=0, weights=weights[:, r]) for r, draws in enumerate(means)]
+    )
+
+
+def _means(family: str, mean: Floats, variance: Floats) -> Floats:
+    """(draws, rows)."""
     if family == "normal":
-        return np.asarray(mean.mean(axis=0))
+        return mean
     if family == "bernoulli":
-        return np.asarray(flag_probability(mean, variance).mean(axis=0))
-    return _capped_mean(inverse_link(family, mean + 0.5 * variance), 0.01)
+        return np.asarray(flag_probability(mean, variance))
+    return _capped(inverse_link(family, mean + 0.5 * variance), 0.01)
 
 
 def _free_means(parameters: Parameters, rows: Rows) -> Floats:
     mean, variance = _link_moments(parameters, rows)
     families = parameters.schema.families
-    return np.column_stack([_mean(f, mean[:, r], variance[:, r]) for r, f in enumerate(families)])
+    means = [_means(f, mean[:, r], variance[:, r]) for r, f in enumerate(families)]
+    return _average(parameters, means)
 
 
 def _given_means(parameters: Parameters, rows: Rows) -> Floats:
     links = draw_links(np.random.default_rng(0), parameters, rows)
     means = [
-        _capped_mean(inverse_link(family, links[:, :, r]), 0.0 if family == "normal" else 0.0005)
+        _capped(inverse_link(family, links[:, :, r]), 0.0 if family == "normal" else 0.0005)
         for r, family in enumerate(parameters.schema.families)
     ]
-    return np.where(np.isnan(rows.Y), np.column_stack(means), rows.Y)
+    return np.where(np.isnan(rows.Y), _average(parameters, means), rows.Y)
 
 
 def predictive_means(schema: Schema, posterior: Posterior, rows: Rows) -> Floats:
@@ -83,7 +94,7 @@ def _free_interval(parameters: Parameters, rows: Rows, tail: float) -> Floats:
     ends = np.empty((2, len(rows.X), mean.shape[1]))
     for r, family in enumerate(parameters.schema.families):
         if family == "bernoulli":
-            chance = _mean(family, mean[::4, r], variance[::4, r])
+            chance = _means(family, mean[::4, r], variance[::4, r]).mean(axis=0)
             ends[:, :, r] = chance > 1.0 - tail, chance > tail
         else:
             draws = observe(rng, family, mean[:, r] + np.sqrt(variance[:, r]) * scores)

@@ -15,6 +15,7 @@ NORMAL, COUNT, FLAG = range(3)
 FAMILY_CODES = {"normal": NORMAL, "lognormal": NORMAL, "poisson": COUNT, "bernoulli": FLAG}
 # Places in `Parameters.hyper`: the paper's π₁, π₂, π₃, σ_τ² and d.
 GROUP_SPARSITY, ROW_SPARSITY, EDGE_DENSITY, SLAB_VARIANCE, SLAB_SCALE = range(5)
+HALF_NORMAL = 0.5  # the shape of τ² at which τ is half-normal
 
 
 class Hyperparameters(NamedTuple):
@@ -28,8 +29,10 @@ class Hyperparameters(NamedTuple):
     a6: float
     spike_sd: float
     slab_sd: float
+    slab_freedom: float  # infinite for a normal slab
     diagonal_rate: float
     determinant_power: float
+    largest_tau_shape: float
     noise_shape: float
     noise_scale: float
     noise_spread: float
@@ -67,12 +70,13 @@ class Parameters(NamedTuple):
     tau: Floats  # (p,)
     group_on: Floats  # (groups,)
     precision: Floats  # (q, q)
-    edges: Floats  # (q, q): the indicators z
+    edges: Floats  # (q, q): 0 where z is, else the edge's own factor on the slab's precision
     noise_variance: Floats  # (q,)
     noise_weight: Floats  # (noise levels, q): 1 / the level's scale
     noise_spread: Floats  # (q,): the standard deviation of the levels' log scales
     level_sd: Floats  # (q,): that of the random intercepts
     hyper: Floats  # (5,)
+    tau_shape: Floats  # (1,): k, in τ² ~ Gamma(k, mean σ_τ²)
 
 
 class Latents(NamedTuple):
@@ -107,7 +111,8 @@ def _shapes(model: Model) -> list[tuple[int, ...]]:
     data, q = model.data, len(model.y)
     columns, p = len(model.design.first_run) - 1, int(data.group_start[-1])
     groups, levels = len(data.group_start) - 1, len(data.level_start) - 1
-    return [(columns, q), (p,), (groups,), (q, q), (q, q), (q,), (levels, q), (q,), (q,), (5,)]
+    noise = [(q,), (levels, q), (q,)]
+    return [(columns, q), (p,), (groups,), (q, q), (q, q), *noise, (q,), (5,), (1,)]
 
 
 def split(model: Model, vectors: Floats) -> Parameters:

@@ -34,13 +34,16 @@ PRIOR = Hyperparameters(
     a6=2.0,
     spike_sd=0.3,
     slab_sd=1.2,
+    slab_freedom=np.inf,
     diagonal_rate=1.0,
     determinant_power=4.0,
+    largest_tau_shape=0.5,
     noise_shape=3.0,
     noise_scale=1.5,
     noise_spread=0.5,
     level_sd=0.3,
 )
+WITH_LEARNED_SHAPES = PRIOR._replace(slab_sd=0.7, slab_freedom=2.0, largest_tau_shape=6.0)
 D = 0.1
 ROWS = 9
 GROUP_START = np.array([0, 3, 4, 5])
@@ -97,7 +100,11 @@ class World:
         while sum(len(part[0]) for part in kept) < count:
             density = rng.beta(prior.a5, prior.a6, count)
             edges = np.triu(rng.random((count, q, q)) < density[:, None, None], 1)
-            upper = np.triu(rng.normal(0.0, np.where(edges, prior.slab_sd, prior.spike_sd)), 1)
+            factors = np.ones(edges.shape)
+            if prior.slab_freedom < np.inf:
+                factors = rng.chisquare(prior.slab_freedom, edges.shape) / prior.slab_freedom
+            sd = np.where(edges, prior.slab_sd / np.sqrt(factors), prior.spike_sd)
+            upper, edges = np.triu(rng.normal(0.0, sd), 1), edges * factors
             power = prior.determinant_power / 2
             diagonal = rng.gamma(1.0 + power, 2.0 / prior.diagonal_rate, (count, q))
             omega = upper + upper.mT + diagonal[:, :, None] * np.eye(q)
@@ -105,7 +112,7 @@ class World:
             # By Hadamard's inequality this ratio is at most 1.
             ratio = np.abs(values.prod(axis=1) / diagonal.prod(axis=1)) ** power
             good = (values[:, 0] > 0) & (rng.random(count) < ratio)
-            kept.append((density[good], (edges | edges.mT)[good], omega[good]))
+            kept.append((density[good], (edges + edges.mT)[good], omega[good]))
         return [np.concatenate(parts)[:count] for parts in zip(*kept, strict=True)]
 
     def draw_prior(self, rng, count):
@@ -120,7 +127,8 @@ class World:
         out.group_on[:] = rng.random(out.group_on.shape) > groups_off[:, None]
         on = np.repeat(out.group_on, np.diff(GROUP_START), axis=1)
         on *= rng.random((count, p)) > rows_off[:, None]
-        out.tau[:] = on * np.abs(rng.standard_normal((count, p))) * np.sqrt(variance)[:, None]
+        out.tau_shape[:] = k = 0.5 * (2.0 * prior.largest_tau_shape) ** rng.random((count, 1))
+        out.tau[:] = on * np.sqrt(rng.gamma(k, variance[:, None] / k, (count, p)))
         root = np.linalg.cholesky(np.linalg.inv(out.precision))
         out.coef[:, :p] = out.tau[:, :, None] * (rng.standard_normal((count, p, q)) @ root.mT)
         out.coef[:, p] = self.model.data.intercept_sd * rng.standard_normal((count, q))
@@ -185,7 +193,7 @@ class World:
             "group on": given.group_on,
             "precision": given.precision[:, first, second] / 4,
             "precision size": np.abs(given.precision[:, first[off], second[off]]),
-            "edge": given.edges[:, first[off], second[off]],
+            "edge": given.edges[:, first[off], second[off]] > 0,
             "hyper": given.hyper[:, :4],
             "noise variance": given.noise_variance[:, self.normal],
             "whitened residual": np.mean(whitened**2, axis=2) / 2,
@@ -196,6 +204,13 @@ class World:
             "error with residual": np.mean(np.tanh(error * residual), axis=2),
             "response": np.mean(np.tanh(y / 3), axis=2),
         }
+        if self.prior.slab_freedom < np.inf:
+            values["edge factor"] = given.edges[:, first[off], second[off]]
+        if self.prior.largest_tau_shape > 0.5:
+            values["tau shape"] = np.log(given.tau_shape)
+            relative = given.tau**2 / given.hyper[:, 3:4]
+            spread = np.sum((given.tau > 0) * np.abs(relative - 1.0), axis=1, keepdims=True)
+            values["tau spread by shape"] = spread * np.log(given.tau_shape) / 4
         if self.extensions.intercepts:
             values["level sd"] = given.level_sd
         if self.extensions.noise_levels:

@@ -97,9 +97,10 @@ def test_every_hyperparameter_reaches_the_sampler(fit, shop, name):
     labels = {"noise_labels": np.arange(60) % 3, "intercept_labels": np.arange(60) % 4}
     low, high = (
         fit(shop.families, shop.X[:60], shop.Y[:60], priors=priors, **QUICK, **labels).posterior_
-        for priors in (Priors(**{name: 0.15}), Priors(**{name: 2.5}))
+        for priors in (Priors(**{name: 0.5}), Priors(**{name: 2.5}))
     )
-    assert not np.array_equal(low.hyper, high.hyper)
+    changed = "log_weight" if name == "variance_penalty" else "hyper"
+    assert not np.array_equal(getattr(low, changed), getattr(high, changed))
 
 
 def test_d_is_estimated_in_burn_in_and_then_held(fit, model, line):
@@ -128,10 +129,14 @@ def test_bad_settings_are_named(line, settings, message):
         BSMRMR(**{"families": "normal", **settings}).fit(line.X, line.y)
 
 
-@pytest.mark.parametrize("bad", [{"a1": 0}, {"slab_sd": np.nan}, {"spike_sd": 4}, {"a2": "1"}])
-def test_bad_priors_are_named(bad):
+@pytest.mark.parametrize("make", [Priors, Priors.default])
+@pytest.mark.parametrize(
+    "bad",
+    [{"a1": 0}, {"slab_sd": np.nan}, {"spike_sd": 4}, {"a2": "1"}, {"largest_tau_shape": 0.4}],
+)
+def test_bad_priors_are_named(make, bad):
     with pytest.raises(InputError, match=next(iter(bad))):
-        Priors(**bad)
+        make(**bad)
 
 
 def test_an_unfitted_model_says_so(line):

@@ -4,7 +4,14 @@ import pytest
 from bsmrmr.sampler.state import COUNT, EDGE_DENSITY, FLAG, NORMAL
 from bsmrmr.sampler.steps import flag_variance
 from bsmrmr.sampler.steps.swaps import swap_predictors
-from tests.bsmrmr.joint_distribution import PAIRS, PRIOR, Extensions, World, z_scores
+from tests.bsmrmr.joint_distribution import (
+    PAIRS,
+    PRIOR,
+    WITH_LEARNED_SHAPES,
+    Extensions,
+    World,
+    z_scores,
+)
 
 FAMILIES = [NORMAL, COUNT, FLAG]
 # Of 170 standard normal scores, one passes this about once in 300 runs.
@@ -17,16 +24,20 @@ def worst(scores):
 
 
 @pytest.mark.parametrize(
-    ("families", "extensions"),
+    ("families", "extensions", "prior"),
     [
-        (FAMILIES, Extensions()),
-        (FAMILIES, Extensions(missing=True, censored=True, offsets=True)),
-        ([NORMAL, FLAG, COUNT, NORMAL], Extensions(True, True, True, True, True)),
+        (FAMILIES, Extensions(), PRIOR),
+        (FAMILIES, Extensions(missing=True, censored=True, offsets=True), WITH_LEARNED_SHAPES),
+        (
+            [NORMAL, FLAG, COUNT, NORMAL],
+            Extensions(True, True, True, True, True),
+            WITH_LEARNED_SHAPES,
+        ),
     ],
     ids=["the paper's model", "missing, censored and offset", "every extension"],
 )
-def test_the_sampler_keeps_the_joint_distribution(families, extensions):
-    scores = z_scores(World(families, extensions), chains=700, rounds=2, sweeps=20)
+def test_the_sampler_keeps_the_joint_distribution(families, extensions, prior):
+    scores = z_scores(World(families, extensions, prior), chains=700, rounds=2, sweeps=20)
     assert worst(scores)[0] < LIMIT, worst(scores)
 
 
@@ -36,7 +47,7 @@ def occasional_steps(rng, model, state):
 
 
 def test_the_occasional_steps_keep_it_on_their_own():
-    world = World(FAMILIES, Extensions(True, True, True, True, True))
+    world = World(FAMILIES, Extensions(True, True, True, True, True), WITH_LEARNED_SHAPES)
     scores = z_scores(world, chains=1500, rounds=2, sweeps=3, step=occasional_steps)
     assert worst(scores)[0] < LIMIT, worst(scores)
 

@@ -49,9 +49,22 @@ def test_a_file_of_version_1_still_loads():
     np.testing.assert_allclose(means[0], [43.27768, 2.6395815, 4.2463985, 0.85599568], rtol=1e-6)
 
 
+def test_no_priors_in_a_file_of_version_1_mean_the_papers(tmp_path):
+    with zipfile.ZipFile(SAMPLE) as archive:
+        settings = json.loads(archive.read("model.json"))["settings"]
+    BSMRMR.load(with_header(settings=settings | {"priors": None})).save(tmp_path / "again")
+    assert BSMRMR.load(tmp_path / "again").priors == Priors()
+
+
+def test_a_file_of_version_2_still_loads():
+    model = BSMRMR.load(SAMPLE.with_name("version-2.bsmrmr"))
+    assert model.priors is None
+    np.testing.assert_allclose(model.predict([[1.0]])[0], [0.67871298, 4.8603586], rtol=1e-6)
+
+
 def test_a_newer_file_asks_for_an_upgrade():
-    with pytest.raises(InputError, match=r"version 2, newer .* upgrade"):
-        BSMRMR.load(with_header(version=2))
+    with pytest.raises(InputError, match=r"version 99, newer .* upgrade"):
+        BSMRMR.load(with_header(version=99))
 
 
 def pickled(_):

@@ -14,6 +14,7 @@ from bsmrmr.arrays import Floats
 from bsmrmr.sampler.logistic import BLUR, SLOPES, WEIGHTS, flag_probability
 from bsmrmr.sampler.state import EDGE_DENSITY, Model, State
 from bsmrmr.sampler.steps.levels import log_level_sd_prior
+from bsmrmr.sampler.steps.precision import draw_edges, slab_decay, slab_height
 
 _STEPS = 5
 _STRIDE = 0.9  # in log ωᵣᵣ
@@ -49,10 +50,10 @@ class Marginal:
     def edge_weights(self, precision: Floats) -> tuple[Floats, Floats]:
         """The log prior density of each entry above the diagonal, without an edge and with one."""
         prior, density = self.model.prior, self.parameters.hyper[EDGE_DENSITY]
-        squares = -0.5 * precision[self.upper] ** 2
+        entries, height = precision[self.upper], slab_height.py_func(prior)  # type: ignore[attr-defined]
         return (
-            math.log((1.0 - density) / prior.spike_sd) + squares / prior.spike_sd**2,
-            math.log(density / prior.slab_sd) + squares / prior.slab_sd**2,
+            math.log((1.0 - density) / prior.spike_sd) - 0.5 * (entries / prior.spike_sd) ** 2,
+            math.log(density * height) - slab_decay.py_func(prior, entries),  # type: ignore[attr-defined]
         )
 
     def signed_means(self, stretch: float) -> Floats:
@@ -118,6 +119,4 @@ def draw_flag_variance(rng: np.random.Generator, model: Model, state: State, r: 
     if len(parameters.coef) > len(parameters.tau) + 1:
         parameters.level_sd[r] *= stretch
     parameters.precision[:] = marginal.precision(variance, stretch)
-    spike, slab = marginal.edge_weights(parameters.precision)
-    edges = rng.logistic(size=len(slab)) < slab - spike
-    parameters.edges[marginal.upper] = parameters.edges.T[marginal.upper] = edges
+    draw_edges(rng, model.prior, parameters)

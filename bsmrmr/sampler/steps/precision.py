@@ -1,11 +1,12 @@
 """Ω, a column at a time (Wang 2015), and the indicators z of its edges."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from bsmrmr.arrays import Floats
-from bsmrmr.sampler.numerics import cholesky, clear, draw_gaussian, gamma, inline, inner
+from bsmrmr.sampler.numerics import cholesky, clear, draw_gaussian, entry, gamma, inline, inner
 from bsmrmr.sampler.state import EDGE_DENSITY, Hyperparameters, Parameters, Work
 from bsmrmr.sampler.vectors import add, assign, dot
 
@@ -13,7 +14,25 @@ from bsmrmr.sampler.vectors import add, assign, dot
 @inline
 def edge_precision(prior: Hyperparameters, edge: float) -> float:
     """The prior precision of an entry of Ω off the diagonal."""
-    return 1.0 / (prior.slab_sd if edge else prior.spike_sd) ** 2
+    return edge / prior.slab_sd**2 if edge else 1.0 / prior.spike_sd**2
+
+
+@inline
+def slab_height(prior: Hyperparameters) -> float:
+    """The slab's density at 0, times √(2π)."""
+    half = 0.5 * prior.slab_freedom
+    if half == math.inf:
+        return 1.0 / prior.slab_sd
+    return math.exp(math.lgamma(half + 0.5) - math.lgamma(half)) / math.sqrt(half) / prior.slab_sd
+
+
+@inline
+def slab_decay(prior: Hyperparameters, omega: Any) -> Any:
+    """How far the slab's log density at an entry, or at each of an array, is below that at 0."""
+    square, freedom = (omega / prior.slab_sd) ** 2, prior.slab_freedom
+    if freedom == math.inf:
+        return 0.5 * square
+    return 0.5 * (freedom + 1.0) * np.log1p(square / freedom)
 
 
 @inner
@@ -105,12 +124,20 @@ def draw_precision(
         _draw_column(rng, prior, parameters, work, n + rows_on + prior.determinant_power, r)
 
 
-@inner
+@entry
 def draw_edges(rng: np.random.Generator, prior: Hyperparameters, parameters: Parameters) -> None:
-    density = parameters.hyper[EDGE_DENSITY]
-    odds_against = (1.0 - density) / density * prior.slab_sd / prior.spike_sd
-    decay = 0.5 * (prior.spike_sd**-2 - prior.slab_sd**-2)
+    """Draw each z with its edge's factor integrated out, and then that factor.
+
+    Student's slab is a normal one whose precision is multiplied by a factor χ²/freedom.
+    """
+    density, freedom = parameters.hyper[EDGE_DENSITY], prior.slab_freedom
+    odds_against = (1.0 - density) / density / (prior.spike_sd * slab_height(prior))
     for r in range(len(parameters.edges)):
         for s in range(r):
-            against = odds_against * math.exp(-decay * parameters.precision[r, s] ** 2)
-            parameters.edges[r, s] = parameters.edges[s, r] = rng.random() * (1.0 + against) < 1.0
+            omega = parameters.precision[r, s]
+            decay = slab_decay(prior, omega) - 0.5 * (omega / prior.spike_sd) ** 2
+            edge = 1.0 if rng.random() * (1.0 + odds_against * math.exp(decay)) < 1.0 else 0.0
+            if edge and freedom < math.inf:
+                chi_square = 2.0 * gamma(rng, 0.5 * (freedom + 1.0))
+                edge = chi_square / (freedom + (omega / prior.slab_sd) ** 2)
+            parameters.edges[r, s] = parameters.edges[s, r] = edge

@@ -6,12 +6,13 @@ distribution, so that effects much smaller than σ_τ are found too.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bsmrmr.arrays import Floats
 from bsmrmr.sampler.design import Design
-from bsmrmr.sampler.numerics import accept, clear, inner, normal, softplus
+from bsmrmr.sampler.numerics import accept, clear, inner, log, normal, softplus
 from bsmrmr.sampler.state import (
     GROUP_SPARSITY,
     ROW_SPARSITY,
@@ -36,27 +37,42 @@ from bsmrmr.sampler.vectors import assign
 _ROWS_OFFERED = 2.0  # A group is offered a switch with probability this / its size.
 
 
+class RowPrior(NamedTuple):
+    """τ is 0 with probability π₂, and otherwise τ² ~ Gamma(shape, rate)."""
+
+    shape: float
+    rate: float
+    log_constant: float  # of τ's density, with the log odds that τ is not 0
+
+
+@inner
+def _row_prior(parameters: Parameters) -> RowPrior:
+    shape, off = parameters.tau_shape[0], parameters.hyper[ROW_SPARSITY]
+    rate = shape / parameters.hyper[SLAB_VARIANCE]
+    constant = math.log(2.0 * (1.0 - off) / off) + shape * math.log(rate) - math.lgamma(shape)
+    return RowPrior(shape, rate, constant)
+
+
 @inner
 def _offer(
-    rng: np.random.Generator, fit: Regression, row: Row, hyper: Floats, tau: float
+    rng: np.random.Generator, fit: Regression, row: Row, prior: RowPrior, tau: float
 ) -> tuple[float, float]:
     """A τ for the row (its own if it is on), and the log odds of that τ against 0."""
-    variance, off = hyper[SLAB_VARIANCE], hyper[ROW_SPARSITY]
-    median = 1.0 / math.sqrt(4.0 / variance + 0.25 * row.size)
+    median = 1.0 / math.sqrt(4.0 * prior.rate / prior.shape + 0.25 * row.size)
     if tau == 0.0:
         u = rng.random()
         tau = median * (u + 1e-17) / (1.0 - u)
-    slab_over_offer = math.sqrt(2.0 / (math.pi * variance)) * (median + tau) ** 2 / median
-    log_prior = math.log((1.0 - off) / off * slab_over_offer) - 0.5 * tau * tau / variance
-    return tau, log_prior + log_evidence(fit, row, tau)
+    log_prior = prior.log_constant + (2.0 * prior.shape - 1.0) * log(tau) - prior.rate * tau * tau
+    log_offer = math.log(median / (median + tau) ** 2)
+    return tau, log_prior - log_offer + log_evidence(fit, row, tau)
 
 
 @inner
 def _draw_tau(
-    rng: np.random.Generator, fit: Regression, row: Row, hyper: Floats, tau: float
+    rng: np.random.Generator, fit: Regression, row: Row, prior: RowPrior, tau: float
 ) -> float:
     """Offer the row a switch, then, if it is on, a random step in log τ."""
-    offered, log_odds = _offer(rng, fit, row, hyper, tau)
+    offered, log_odds = _offer(rng, fit, row, prior, tau)
     if tau == 0.0:
         if not accept(rng, log_odds):
             return 0.0
@@ -65,7 +81,7 @@ def _draw_tau(
     jump = (0.3 + 1.6 / math.sqrt(len(fit.precision))) * normal(rng)
     moved = offered * math.exp(jump)
     gain = log_evidence(fit, row, moved) - log_evidence(fit, row, offered)
-    gain += jump - 0.5 * (moved * moved - offered * offered) / hyper[SLAB_VARIANCE]
+    gain += 2.0 * prior.shape * jump - prior.rate * (moved * moved - offered * offered)
     return moved if accept(rng, gain) else offered
 
 
@@ -74,7 +90,7 @@ def _switch_on(
     rng: np.random.Generator,
     design: Design,
     fit: Regression,
-    hyper: Floats,
+    prior: RowPrior,
     tau: Floats,
     rows: tuple[int, int],
     needed: float,
@@ -83,7 +99,7 @@ def _switch_on(
     weight = 0.0
     for j in range(rows[0], rows[1]):
         row = collect(design, fit, j)
-        offered, log_odds = _offer(rng, fit, row, hyper, tau[j])
+        offered, log_odds = _offer(rng, fit, row, prior, tau[j])
         weight += softplus(log_odds)
         if accept(rng, -softplus(-log_odds)):
             tau[j] = offered
@@ -103,7 +119,7 @@ def _switch_off(
     rng: np.random.Generator,
     design: Design,
     fit: Regression,
-    hyper: Floats,
+    prior: RowPrior,
     tau: Floats,
     rows: tuple[int, int],
     allowed: float,
@@ -112,7 +128,7 @@ def _switch_off(
     """The reverse of `_switch_on`. The weight only grows, so a needed group is left early."""
     weight = 0.0
     for j in range(rows[1] - 1, rows[0] - 1, -1):
-        weight += softplus(_offer(rng, fit, collect(design, fit, j), hyper, tau[j])[1])
+        weight += softplus(_offer(rng, fit, collect(design, fit, j), prior, tau[j])[1])
         if not weight < allowed:
             for removed in range(j + 1, rows[1]):
                 assign(fit.vectors[VALUE], 1.0, saved[removed])
@@ -150,6 +166,7 @@ def draw_coefficients(
         data.scaled_noise,
         overrelaxation,
     )
+    prior = _row_prior(parameters)
     group_odds = math.log((1.0 - hyper[GROUP_SPARSITY]) / hyper[GROUP_SPARSITY])
     for g in range(len(on)):
         rows = data.group_start[g], data.group_start[g + 1]
@@ -158,13 +175,13 @@ def draw_coefficients(
             even = -group_odds - size * math.log(hyper[ROW_SPARSITY])
             luck = math.log(1.0 - rng.random())
             if on[g]:
-                on[g] = not _switch_off(rng, design, fit, hyper, tau, rows, even - luck, work.saved)
+                on[g] = not _switch_off(rng, design, fit, prior, tau, rows, even - luck, work.saved)
             else:
-                on[g] = _switch_on(rng, design, fit, hyper, tau, rows, even + luck)
+                on[g] = _switch_on(rng, design, fit, prior, tau, rows, even + luck)
         if on[g]:
             for j in range(rows[0], rows[1]):
                 row, was = collect(design, fit, j), tau[j]
-                tau[j] = _draw_tau(rng, fit, row, hyper, was)
+                tau[j] = _draw_tau(rng, fit, row, prior, was)
                 if was > 0.0 or tau[j] > 0.0:
                     draw_value(rng, fit, row, j, was, tau[j])
                     set_row(design, fit, j)
