@@ -15,8 +15,8 @@ SIZES = {"p = 20": Setting(coefficients=1), "p = 80": Setting(coefficients=3)}
 BURN_IN, DRAWS = 2000, 8000  # the paper's
 
 
-def dataset(setting: Setting, seed: int, number: int = 0) -> Dataset:
-    return generate(setting, np.random.default_rng([seed, number]))
+def dataset(setting: Setting, seed: int, number: int = 0, edges: bool = True) -> Dataset:
+    return generate(setting, np.random.default_rng([seed, number]), edges=edges)
 
 
 def timed_fit(data: Dataset, seed: int, **settings: Any) -> tuple[BSMRMR, float]:

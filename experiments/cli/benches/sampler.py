@@ -14,6 +14,8 @@ class Part(StrEnum):
     GROWTH = "growth"
     COMPILATION = "compilation"
     ACCURACY = "accuracy"
+    EDGES = "edges"
+    COUNTS = "counts"
     FEW_ROWS = "few-rows"
 
 
@@ -23,14 +25,16 @@ _TITLES = {
     Part.GROWTH: "400 sweeps on larger data",
     Part.COMPILATION: "The first fit in a new process",
     Part.ACCURACY: "Errors over 40 of the paper's data sets",
-    Part.FEW_ROWS: "The same at n = 50, with longer chains or other priors",
+    Part.EDGES: "The shares of true edges and of other pairs taken for edges, at p = 20",
+    Part.COUNTS: "The relative bias of counts' means, and the coverage of 90% intervals",
+    Part.FEW_ROWS: "Errors at n = 50 under the paper's priors, with longer chains or one change",
 }
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    return str(value)
+    return "-" if value is None else str(value)
 
 
 def command(
@@ -57,6 +61,8 @@ def command(
         Part.GROWTH: speed.growth,
         Part.COMPILATION: speed.compilation,
         Part.ACCURACY: accuracy.errors,
+        Part.EDGES: accuracy.edges,
+        Part.COUNTS: accuracy.counts,
         Part.FEW_ROWS: accuracy.few_rows,
     }
     chosen = dict.fromkeys(parts or (Part.SWEEPS, Part.MIXING, Part.GROWTH))

@@ -33,8 +33,9 @@ def command(
 ) -> None:
     """The paper's numerical study, beside its figures.
 
-    Four methods on generated data: 30 settings, 50 replicates, 10,000 sweeps. That takes hours
-    of CPU; a run that was stopped goes on where it was when the command is repeated.
+    Four methods on generated data: 30 settings, 50 replicates, 10,000 sweeps. BS-MRMR runs with
+    its default priors and, as the method BS-MRMR-PAPER, with the paper's. That takes hours of CPU;
+    a run that was stopped goes on where it was when the command is repeated.
 
     \b
     Examples:
@@ -50,7 +51,7 @@ def command(
     grid = cells.Grid(
         cells.settings(precision, coefficients, rows),
         replicates or (2 if run.quick else 50),
-        check_methods(method),
+        check_methods(method, cells.FITTED),
     )
     studies.conduct(
         "numerical",

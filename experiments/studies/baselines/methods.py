@@ -12,14 +12,15 @@ from experiments.studies.baselines.lasso import fit_lasso
 from offload import InputError
 
 METHODS = ("FS-GLM", "BS-GLM", "HGT", "BS-MRMR")
+PAPER_PRIORS = "BS-MRMR-PAPER"  # BS-MRMR with the paper's priors, where a study reports both
 
 
-def check_methods(names: Sequence[str] | None) -> tuple[str, ...]:
+def check_methods(names: Sequence[str] | None, known: Sequence[str] = METHODS) -> tuple[str, ...]:
     """The methods named, in any letter case, in the paper's order. None names all."""
     for name in names or ():
-        if name.upper() not in METHODS:
-            raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    return tuple(m for m in METHODS if not names or m in map(str.upper, names))
+        if name.upper() not in known:
+            raise InputError(f"unknown method {name!r}; choose from {', '.join(known)}")
+    return tuple(m for m in known if not names or m in map(str.upper, names))
 
 
 def fit(method: str, sample: Sample, sweeps: Sweeps, rng: np.random.Generator) -> Fit:
@@ -27,6 +28,8 @@ def fit(method: str, sample: Sample, sweeps: Sweeps, rng: np.random.Generator) -
         return fit_lasso(sample)
     if method == "BS-GLM":
         return fit_cauchy(sample, rng)
+    if method == PAPER_PRIORS:
+        return fit_joint(sample, sweeps, rng, Priors())
     return {"HGT": fit_hgt, "BS-MRMR": fit_joint}[method](sample, sweeps, rng)
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from scipy.signal import correlate
 
 from bsmrmr.arrays import Floats
-from experiments.studies.baselines import METHODS, Fit, Sample, Sweeps, fit
+from experiments.studies.baselines import METHODS, PAPER_PRIORS, Fit, Sample, Sweeps, fit
 from experiments.studies.numerical import losses
 from experiments.studies.numerical.generator import Dataset, Flags, Setting, generate
 
 SETTING = ["rows", "coefficients", "precision"]
+FITTED = (*METHODS, PAPER_PRIORS)
 TRUTH = "true parameters"
 _TRACE_POINTS, _LAGS = 1000, 40
 
@@ -63,13 +64,13 @@ class Job:
             return {"losses": errors}
         sample = Sample(data.X, data.Y, data.families, data.groups)
         began = time.process_time()
-        fitted = fit(method, sample, self.sweeps, self._generator(*key, METHODS.index(method)))
+        fitted = fit(method, sample, self.sweeps, self._generator(*key, FITTED.index(method)))
         between = time.process_time()
         means = fitted.predict(data.X_test)
         seconds = {"fit_s": between - began, "predict_s": time.process_time() - between}
         result: dict[str, Any] = {"losses": score(data, fitted, means), "seconds": seconds}
-        if cell["replicate"] == 1 and fitted.coef_draws is not None:
-            result["chains"] = _chains(data, fitted, self._generator(*key, len(METHODS)))
+        if cell["replicate"] == 1 and fitted.coef_draws is not None and method != PAPER_PRIORS:
+            result["chains"] = _chains(data, fitted, self._generator(*key, len(FITTED)))
         return result
 
     def _generator(self, *key: int) -> np.random.Generator:

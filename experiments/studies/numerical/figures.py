@@ -11,11 +11,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from experiments.report.style import COLOURS, GREY, new_figure
-from experiments.studies.baselines import METHODS
-from experiments.studies.numerical.cells import TRUTH
+from experiments.studies.numerical.cells import FITTED, TRUTH
 from experiments.studies.numerical.tables import MEASURES
 
-_COLOURS = dict(zip((*METHODS, TRUTH), (*COLOURS[1:4], COLOURS[0], GREY), strict=True))
+_COLOURS = dict(zip((*FITTED, TRUTH), (*COLOURS[1:4], COLOURS[0], COLOURS[4], GREY), strict=True))
 _LOG_RANGE = 10  # Values that span more than this factor get a logarithmic axis.
 
 

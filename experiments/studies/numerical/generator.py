@@ -95,13 +95,14 @@ def precision_matrix(rng: np.random.Generator, scenario: int, q: int) -> Floats:
     return matrix
 
 
-def generate(setting: Setting, rng: np.random.Generator) -> Dataset:
+def generate(setting: Setting, rng: np.random.Generator, *, edges: bool = True) -> Dataset:
+    """Without `edges`, Ω is the identity whatever the setting says."""
     pattern = _PATTERNS[setting.coefficients]
     matters = np.array([mark == "*" for mark in "".join(pattern)])
     each, bound = (2, 0.9) if len(matters) == 20 else (5, 0.5)
     q, n = 3 * each, setting.rows + setting.test_rows
     coef = np.where(matters, rng.uniform(-bound, bound, (q, len(matters))), 0.0)
-    precision = precision_matrix(rng, setting.precision, q)
+    precision = precision_matrix(rng, setting.precision, q) if edges else np.eye(q)
     X = rng.standard_normal((n, len(matters)))
     root = np.linalg.cholesky(np.linalg.inv(precision))
     values, rates, odds = np.split(X @ coef.T + rng.standard_normal((n, q)) @ root.T, 3, axis=1)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.report.page import Grid, Section
+from experiments.studies.baselines import PAPER_PRIORS
 from experiments.studies.findings import Plate, figure_text
 from experiments.studies.numerical import figures
 from experiments.studies.numerical.cells import SETTING, Job
@@ -18,7 +19,7 @@ _FAR = 3  # standard errors
 def answer(summary: pd.DataFrame, contests: pd.DataFrame) -> str:
     ours = summary[summary["method"] == OURS]
     if ours.empty:
-        return f"These are the baselines alone; {OURS} was not run."
+        return f"{OURS} was not run with its default priors."
     words = []
     if len(contests):
         wins, losses = ((contests["verdict"] == verdict).sum() for verdict in ("wins", "loses"))
@@ -55,7 +56,8 @@ def sections(tables: Mapping[str, pd.DataFrame], job: Job) -> list[Section]:
                 f"Each setting has up to {summary['count'].max()} data sets, with 100 test rows "
                 f"each and every flag {drawn}. Chains have {job.sweeps.total:,} sweeps, of which "
                 f"{job.sweeps.burn_in:,} are burn-in. Lower is better for every measure. The "
-                "true parameters' errors are what no method can beat but by luck.",
+                "true parameters' errors are what no method can beat but by luck. "
+                f"{OURS} has the estimator's default priors, and {PAPER_PRIORS} the paper's.",
                 overview(summary),
                 "B holds the coefficients, and Ω is the responses' precision matrix. L is the root "
                 "mean square error of their entries, and FSL the share wrongly kept or dropped. On "
@@ -66,8 +68,9 @@ def sections(tables: Mapping[str, pd.DataFrame], job: Job) -> list[Section]:
             ],
         )
     ]
-    if len(tables["contests"]):
-        made.append(_defeats(tables["contests"]))
+    for method, table in (OURS, "contests"), (PAPER_PRIORS, "contests_paper_priors"):
+        if len(tables[table]):
+            made.append(_defeats(method, tables[table]))
     blocks = tables["replicates"].groupby(["rows", "coefficients"])
     made += [
         _block(n, b, blocks.get_group((n, b)), block)
@@ -82,7 +85,7 @@ def _setting(row: Any) -> str:
     return f"n = {row.rows}, {named('B', row.coefficients)}, {named('Ω', row.precision)}"
 
 
-def _defeats(contests: pd.DataFrame) -> Section:
+def _defeats(method: str, contests: pd.DataFrame) -> Section:
     lost = contests[contests["verdict"] == "loses"].sort_values(["measure", "rival"], kind="stable")
     rows = [
         [_setting(row), MEASURES[row.measure], row.rival, figure_text(row.difference, row.se)]
@@ -93,7 +96,7 @@ def _defeats(contests: pd.DataFrame) -> Section:
         "Between equal methods, one comparison in 40 would be such a loss by luck."
     )
     table = Grid(["setting", "measure", "to", "by (standard error)"], rows)
-    return Section(f"Where {OURS} loses", [text, table if rows else "There is none."])
+    return Section(f"Where {method} loses", [text, table if rows else "There is none."])
 
 
 def _block(n: int, b: int, replicates: pd.DataFrame, summary: pd.DataFrame) -> Section:

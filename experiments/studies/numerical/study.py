@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.studies.baselines import PAPER_PRIORS
 from experiments.studies.findings import Findings, failures
 from experiments.studies.numerical import page
 from experiments.studies.numerical.cells import SETTING, Grid, Job
@@ -34,6 +35,7 @@ def run(job: Job, grid: Grid, runner: Runner) -> Findings:
         if "chains" in result
     }
     tables = {"summary": summarise(replicates), "contests": contests(replicates)}
+    tables["contests_paper_priors"] = contests(replicates, PAPER_PRIORS)
     tables |= {"replicates": replicates, "timings": timings}
     if chains:
         plotted = _PLOTTED if _PLOTTED in chains else next(iter(chains))

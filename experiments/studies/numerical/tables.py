@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from experiments.studies.baselines import PAPER_PRIORS
 from experiments.studies.findings import mean_and_error
 from experiments.studies.numerical.cells import SETTING, TRUTH
 
@@ -24,6 +25,7 @@ PAPER_SECONDS = {
     "BS-GLM": (0.035, 0.001),
     "HGT": (67652.0, 4.414),
     "BS-MRMR": (0.059, 0.002),
+    PAPER_PRIORS: (0.059, 0.002),
 }
 OURS = "BS-MRMR"
 KEYS = [*SETTING, "method", "measure"]
@@ -41,16 +43,18 @@ def paper_figures() -> pd.DataFrame:
 
 def summarise(replicates: pd.DataFrame) -> pd.DataFrame:
     """`paper_gap` is our mean less the paper's, in standard errors of that difference."""
-    summary = mean_and_error(replicates, KEYS).merge(paper_figures(), how="left", on=KEYS)
+    paper = paper_figures()
+    paper = pd.concat([paper, paper[paper["method"] == OURS].assign(method=PAPER_PRIORS)])
+    summary = mean_and_error(replicates, KEYS).merge(paper, how="left", on=KEYS)
     # The paper rounds to three decimals, and prints some standard errors as 0.
     error = np.hypot(summary["se"], summary["paper_se"].clip(lower=0.0005))
     return summary.assign(paper_gap=(summary["mean"] - summary["paper_mean"]) / error)
 
 
-def contests(replicates: pd.DataFrame) -> pd.DataFrame:
-    """BS-MRMR's loss less each baseline's on the same data sets, with a 95% interval."""
-    ours = replicates[replicates["method"] == OURS].drop(columns="method")
-    rivals = replicates[~replicates["method"].isin([OURS, TRUTH])]
+def contests(replicates: pd.DataFrame, method: str = OURS) -> pd.DataFrame:
+    """The method's loss less each baseline's on the same data sets, with a 95% interval."""
+    ours = replicates[replicates["method"] == method].drop(columns="method")
+    rivals = replicates[~replicates["method"].isin([OURS, PAPER_PRIORS, TRUTH])]
     pairs = rivals.merge(ours, on=[*SETTING, "replicate", "measure"], suffixes=("_rival", ""))
     table = mean_and_error(pairs.assign(value=pairs["value"] - pairs["value_rival"]), KEYS)
     margin = stats.t.ppf((1 + _LEVEL) / 2, table["count"] - 1) * table["se"]
