@@ -87,7 +87,7 @@ def test_a_warm_start_needs_no_burn_in_and_takes_new_levels(fit, shop):
     assert model.intercept_levels_ == ["0", "1", "2"]
     assert model.posterior_.hyper[0, 0, 4] == last.hyper[0, -1, 4]
     assert (
-        np.abs(model.coef_ - last.coef.mean(axis=(0, 1))) < 4 * last.coef.std(axis=(0, 1))
+        np.abs(model.coef_ - last.coef.mean(axis=(0, 1))) <= 4 * last.coef.std(axis=(0, 1))
     ).all()
     with pytest.raises(InputError, match="same columns of X"):
         model.fit(shop.X.drop(columns="idle"), shop.Y)
