@@ -11,12 +11,14 @@ if TYPE_CHECKING:
         UnseenLevelWarning,
     )
     from bsmrmr.estimator import BSMRMR
+    from bsmrmr.inputs.curves import Curve
     from bsmrmr.posterior import Posterior
     from bsmrmr.priors import Priors
 
 __all__ = [
     "BSMRMR",
     "ConvergenceWarning",
+    "Curve",
     "InferredFamiliesWarning",
     "InputError",
     "Posterior",
@@ -26,6 +28,7 @@ __all__ = [
 
 _HOMES = {
     "BSMRMR": "estimator",
+    "Curve": "inputs.curves",
     "Posterior": "posterior",
     "Priors": "priors",
 }

@@ -1,6 +1,6 @@
 """The estimator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -13,14 +13,20 @@ from sklearn.utils.validation import check_is_fitted
 from bsmrmr import diagnostics, storage
 from bsmrmr.arrays import Floats
 from bsmrmr.errors import ConvergenceWarning, InputError, warn
+from bsmrmr.inputs.curves import Curve
 from bsmrmr.inputs.responses import per_response
 from bsmrmr.inputs.schema import RowOptions, Rows, Schema, read_new, read_training
 from bsmrmr.inputs.settings import Seed, as_generator, as_level, as_whole
 from bsmrmr.inputs.tables import check_row_labels
 from bsmrmr.posterior import Posterior, pooled
-from bsmrmr.prediction.marginals import predictive_interval, predictive_means
+from bsmrmr.prediction.curves import (
+    coefficient_functions,
+    column_draws,
+    column_interval,
+    column_means,
+)
 from bsmrmr.prediction.parameters import Parameters
-from bsmrmr.prediction.sampling import choose_draws, draw_links, draw_responses
+from bsmrmr.prediction.sampling import choose_draws
 from bsmrmr.priors import Priors
 
 
@@ -29,6 +35,14 @@ def _median(draws: Floats) -> float:
     middle = len(draws) // 2
     split = np.partition(draws, middle)
     return float(split[middle] if len(draws) % 2 else 0.5 * (split[middle] + split[:middle].max()))
+
+
+def _r_squared(actual: Floats, predicted: Floats, weights: Floats) -> float:
+    """Of the cells that are not NaN, each beside the mean of its own column."""
+    seen, cell_weights = ~np.isnan(actual), np.broadcast_to(weights[:, None], actual.shape)
+    means = np.ma.filled(np.ma.average(np.ma.masked_invalid(actual), 0, cell_weights), 0.0)
+    centred = (actual - means)[seen], (predicted - means)[seen]
+    return float(r2_score(*centred, sample_weight=cell_weights[seen]))
 
 
 class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -43,6 +57,8 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             all, or a mapping from column names. Those not given are inferred, with a warning.
         groups: a label for each column of X, or a mapping from column names. By default each
             column is its own group. A categorical column's dummies stay together.
+        curves: a `Curve`, or a list of them: columns of Y that sample a function. `families` is
+            for the other columns. Forecasts keep the columns of Y.
         priors: the hyperparameters. None means `Priors.default()`; `Priors()` are the paper's.
         draws: the draws kept from each chain.
         burn_in: the sweeps that each chain discards first.
@@ -62,6 +78,9 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         posterior_: every draw.
         families_, response_names_, predictor_names_, noise_levels_, intercept_levels_: the labels
             of the axes. A categorical column has a predictor for each category but its commonest.
+            The responses are the ordinary ones, and then each curve's scores in its basis.
+        output_names_: the columns of Y, which are those of every forecast.
+        curves_: each curve's basis by its name, with its `columns`, `grid` and `size`.
     """
 
     def __init__(
@@ -69,6 +88,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         families: Any = None,
         groups: Any = None,
         *,
+        curves: Curve | Sequence[Curve] | None = None,
         priors: Priors | None = None,
         draws: int = 2000,
         burn_in: int = 500,
@@ -82,6 +102,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ) -> None:
         self.families = families
         self.groups = groups
+        self.curves = curves
         self.priors = priors
         self.draws = draws
         self.burn_in = burn_in
@@ -115,6 +136,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             offset: (rows, responses), added to the links; or (rows,), a log exposure for counts.
         """
         # Loading a model and predicting from it need no compiler.
+        from bsmrmr.fitting.bases import represent
         from bsmrmr.fitting.run import Settings, sample_posterior
         from bsmrmr.fitting.start import LastFit, check_same_model
 
@@ -136,14 +158,17 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             RowOptions(noise_labels, intercept_labels, offset),
         )
         check_row_labels(X=X, y=y, censored=censored, **options._asdict())
-        schema, rows = read_training(X, y, censored, options, self.families, self.groups)
+        schema, rows, curves = read_training(
+            X, y, censored, options, self.families, self.groups, self.curves
+        )
         last = None
         if self.warm_start and hasattr(self, "posterior_"):
-            last = LastFit(self._schema, self.posterior_)
-            check_same_model(last.schema, schema)
-        self._adopt(schema, sample_posterior(rng, schema, rows, settings, last))
+            check_same_model(self._schema, schema, curves)
+            last = LastFit(self._schema.modelled, self.posterior_)
+        schema, rows = represent(curves, schema, rows, self._schema.curves if last else ())
+        self._adopt(schema, sample_posterior(rng, schema.modelled, rows, settings, last))
         if self.check_convergence and (
-            problem := diagnostics.convergence_problem(schema, self.posterior_)
+            problem := diagnostics.convergence_problem(schema.modelled, self.posterior_)
         ):
             warn(problem, ConvergenceWarning)
         return self
@@ -159,7 +184,10 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self._schema, self.posterior_ = schema, posterior
         self.coef_, self.intercept_, self.precision_ = coef, intercept, precision
         self.inclusion_ = inclusion
-        self.families_, self.response_names_ = list(schema.families), list(schema.responses)
+        self.families_ = list(schema.modelled.families)
+        self.response_names_ = list(schema.modelled.responses)
+        self.output_names_ = list(schema.responses)
+        self.curves_ = {basis.name: basis for basis in schema.curves}
         self.predictor_names_ = list(schema.predictors)
         self.noise_levels_ = list(schema.noise_levels)
         self.intercept_levels_ = list(schema.intercept_levels)
@@ -173,7 +201,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def converged_(self) -> bool:
         """Whether the chains agree and hold enough effective draws."""
         check_is_fitted(self, "posterior_")
-        return diagnostics.convergence_problem(self._schema, self.posterior_) is None
+        return diagnostics.convergence_problem(self._schema.modelled, self.posterior_) is None
 
     def _rows(self, X: Any, given: Any, *options: Any) -> Rows:
         check_is_fitted(self, "posterior_")
@@ -194,7 +222,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         keywords are `fit`'s. A row without a label is taken to be of a new level.
         """
         rows = self._rows(X, given, noise_labels, intercept_labels, offset)
-        means = predictive_means(self._schema, self.posterior_, rows)
+        means = column_means(self._schema, self.posterior_, rows)
         return means[:, 0] if self._schema.vector else means
 
     def predict_interval(
@@ -202,14 +230,18 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         X: Any,
         level: float = 0.9,
         *,
+        simultaneous: bool = False,
         given: Any = None,
         noise_labels: Any = None,
         intercept_labels: Any = None,
         offset: Any = None,
     ) -> tuple[Floats, Floats]:
-        """The ends of the central predictive interval, each shaped as `predict`'s result."""
+        """The ends of the central predictive interval, each shaped as `predict`'s result.
+
+        With `simultaneous`, each curve's band holds the whole curve with probability `level`.
+        """
         rows = self._rows(X, given, noise_labels, intercept_labels, offset)
-        ends = predictive_interval(self._schema, self.posterior_, rows, as_level(level))
+        ends = column_interval(self._schema, self.posterior_, rows, as_level(level), simultaneous)
         lower, upper = ends[:, :, 0] if self._schema.vector else ends
         return lower, upper
 
@@ -228,18 +260,22 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rows = self._rows(X, given, noise_labels, intercept_labels, offset)
         rng = as_generator(random_state)
         index = choose_draws(rng, len(pooled(self.posterior_.hyper)), as_whole("draws", draws, 1))
-        links = draw_links(rng, Parameters(self._schema, self.posterior_, index), rows)
-        return draw_responses(rng, self._schema.families, links, rows.Y)
+        parameters = Parameters(self._schema.modelled, self.posterior_, index)
+        return column_draws(rng, self._schema, parameters, rows)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, **keywords: Any) -> float:
-        """R², averaged over the responses, without missing cells. The keywords are `predict`'s."""
-        predicted = self.predict(X, **keywords).reshape(-1, len(self.families_))
+        """R², averaged over the responses, without missing cells. The keywords are `predict`'s.
+
+        A curve counts as one response, whose sums of squares are added up over its points.
+        """
+        predicted = self.predict(X, **keywords).reshape(-1, len(self._schema.responses))
         actual = per_response(y, self._schema.responses, len(predicted), "y", np.nan)
         weights = np.ones(len(actual)) if sample_weight is None else np.asarray(sample_weight)
+        responses = [*self._schema.ordinary[:, None], *(b.columns for b in self._schema.curves)]
         scores = [
-            r2_score(actual[seen, r], predicted[seen, r], sample_weight=weights[seen])
-            for r, seen in enumerate(~np.isnan(actual.T))
-            if seen.any()
+            _r_squared(actual[:, columns], predicted[:, columns], weights)
+            for columns in responses
+            if not np.isnan(actual[:, columns]).all()
         ]
         if not scores:
             raise InputError("y has no value to score against")
@@ -248,12 +284,25 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: estimates, interval, inclusion probability, R-hat and ESS."""
         check_is_fitted(self, "posterior_")
-        return diagnostics.summarise(self._schema, self.posterior_, as_level(level))
+        return diagnostics.summarise(self._schema.modelled, self.posterior_, as_level(level))
+
+    def coefficient_functions(
+        self, level: float = 0.95, *, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Each predictor's effect along each curve, and the intercept's.
+
+        A row for each `curve`, `predictor` and point of the `grid` has the posterior `median`, the
+        `lower` and `upper` end of its band, and the predictor's probability of `inclusion`.
+        """
+        check_is_fitted(self, "posterior_")
+        if not self.curves_:
+            raise InputError("the model has no curves; summary() gives its coefficients")
+        return coefficient_functions(self._schema, self.posterior_, as_level(level), simultaneous)
 
     def to_arviz(self) -> Any:
         """The draws as ArviZ's data tree, with named axes. Needs `arviz-base`."""
         check_is_fitted(self, "posterior_")
-        return diagnostics.to_arviz(self._schema, self.posterior_)
+        return diagnostics.to_arviz(self._schema.modelled, self.posterior_)
 
     def save(self, file: storage.File) -> None:
         """Write the model to a path, whole or not at all, or to an open binary file."""

@@ -13,14 +13,17 @@ from sklearn.utils.validation import check_is_fitted
 from bsmrmr.arrays import Floats
 from bsmrmr.errors import InputError
 from bsmrmr.estimator import BSMRMR
+from bsmrmr.inputs.basis import Basis
 from bsmrmr.inputs.settings import as_level, as_whole
 from bsmrmr.inputs.tables import listed
 from bsmrmr.posterior import pooled
 
 __all__ = [
     "plot_autocorrelation",
+    "plot_coefficient_function",
     "plot_coefficients",
     "plot_correlation",
+    "plot_curve",
     "plot_precision",
     "plot_predictions",
     "plot_trace",
@@ -28,6 +31,7 @@ __all__ = [
 
 Name = str | int
 _INK, _MUTED = "#1f5f9e", "#8a8f98"
+_BANDS = {"simultaneous": True, "pointwise": False}
 # What each parameter's second index counts, if it has one.
 _TERMS = {
     "coef": "predictor_names_",
@@ -146,7 +150,7 @@ def plot_coefficients(
     r = _place(response, model.response_names_, "response")
     shown = np.sort(np.argsort(-model.inclusion_, kind="stable")[: as_whole("most", most, 1)])
     lower, median, upper = _interval(model.posterior_.coef[:, :, r, shown], level)
-    ax = _axes(model, ax, height=1.2 + 0.22 * len(shown))
+    ax = _axes(model, ax, height=max(1.2 + 0.22 * len(shown), 3.0))
     places, colours = np.arange(len(shown)), [_INK if value else _MUTED for value in median]
     ax.axvline(0.0, color=_MUTED, linewidth=0.8)
     ax.hlines(places, lower, upper, colors=colours)
@@ -211,7 +215,7 @@ def plot_predictions(
     Rows are ordered by their mean, or by `along` (rows,). The other keywords are `predict`'s.
     """
     check_is_fitted(model, "posterior_")
-    r, q = _place(response, model.response_names_, "response"), len(model.response_names_)
+    r, q = _place(response, model.output_names_, "response"), len(model.output_names_)
     forecasts = model.predict(X, **keywords), *model.predict_interval(X, level, **keywords)
     mean, lower, upper = (forecast.reshape(-1, q)[:, r] for forecast in forecasts)
     for name, values in (("observed", observed), ("along", along)):
@@ -226,6 +230,74 @@ def plot_predictions(
         seen = pd.Series(observed).to_numpy(dtype=float, na_value=np.nan)[order]
         ax.scatter(x, seen, s=8, color="black", label="observed")
     label = "rows, in order of their mean" if along is None else getattr(along, "name", None) or ""
-    ax.set(xlabel=_plain(str(label)), ylabel=_plain(model.response_names_[r]))
+    ax.set(xlabel=_plain(str(label)), ylabel=_plain(model.output_names_[r]))
+    ax.legend(frameon=False)
+    return ax
+
+
+def _basis(model: BSMRMR, curve: Name) -> Basis:
+    check_is_fitted(model, "posterior_")
+    return list(model.curves_.values())[_place(curve, list(model.curves_), "curve")]
+
+
+def _bands(ax: Axes, grid: Floats, ends: Any, level: float) -> None:
+    """`ends` holds those of the simultaneous band, and then those of the pointwise one."""
+    for kind, (lower, upper), alpha in zip(_BANDS, ends, (0.15, 0.3), strict=True):
+        label = f"{100 * level:g}% {kind} band"
+        ax.fill_between(grid, lower, upper, color=_INK, alpha=alpha, linewidth=0, label=label)
+
+
+def plot_curve(
+    model: BSMRMR,
+    X: Any,
+    observed: Any = None,
+    curve: Name = 0,
+    *,
+    level: float = 0.9,
+    ax: Axes | None = None,
+    **keywords: Any,
+) -> Axes:
+    """The forecast of a curve for the one row of X, with its `observed` points if given.
+
+    The other keywords are `predict`'s.
+    """
+    basis, means = _basis(model, curve), model.predict(X, **keywords)
+    if len(means) != 1:
+        raise InputError(f"X must have one row, such as X[:1], but has {len(means)}")
+    if observed is not None and np.size(observed) != len(basis.grid):
+        raise InputError(f"observed needs a value, or NaN, for each of {len(basis.grid)} points")
+    ends = [model.predict_interval(X, level, simultaneous=s, **keywords) for s in _BANDS.values()]
+    ax = _axes(model, ax)
+    _bands(ax, basis.grid, np.array(ends)[:, :, 0, basis.columns], level)
+    ax.plot(basis.grid, means[0, basis.columns], color=_INK, label="mean")
+    if observed is not None:
+        seen = pd.Series(np.ravel(observed)).to_numpy(dtype=float, na_value=np.nan)
+        ax.scatter(basis.grid, seen, s=8, color="black", label="observed")
+    ax.set_ylabel(_plain(basis.name))
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_coefficient_function(
+    model: BSMRMR,
+    predictor: Name = 0,
+    curve: Name = 0,
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """A predictor's effect along a curve."""
+    basis, j = _basis(model, curve), _place(predictor, model.predictor_names_, "predictor")
+    name, ends = model.predictor_names_[j], []
+    for simultaneous in _BANDS.values():
+        table = model.coefficient_functions(level, simultaneous=simultaneous)
+        own = table[(table["curve"] == basis.name) & (table["predictor"] == name)]
+        ends.append((own["lower"], own["upper"]))
+    ax = _axes(model, ax)
+    ax.axhline(0.0, color=_MUTED, linewidth=0.8)
+    _bands(ax, basis.grid, ends, level)
+    ax.plot(basis.grid, own["median"], color=_INK, label="median")
+    ax.set_ylabel(_plain(f"effect of {name} on {basis.name}"))
+    ax.set_title(f"chance of inclusion: {model.inclusion_[j]:.0%}", size="medium")
     ax.legend(frameon=False)
     return ax

@@ -6,6 +6,7 @@ import numpy as np
 
 from bsmrmr.arrays import Floats, Ints
 from bsmrmr.fitting.scaling import Scaling
+from bsmrmr.inputs.basis import Measurements
 from bsmrmr.inputs.responses import of_family
 from bsmrmr.inputs.schema import Rows, Schema
 from bsmrmr.priors import Priors
@@ -48,7 +49,17 @@ def _starts(sorted_codes: Ints) -> Ints:
     return np.append(np.flatnonzero(np.diff(sorted_codes, prepend=-1)), len(sorted_codes))
 
 
-def assemble(schema: Schema, rows: Rows, scaling: Scaling, priors: Priors) -> Model:
+def _standardised(gaps: Measurements, scaling: Scaling, order: Ints) -> Measurements:
+    return gaps._replace(
+        rows=np.argsort(order)[gaps.rows],
+        design=gaps.design * scaling.scale[gaps.scores],
+        value=gaps.value - gaps.design @ scaling.centre[gaps.scores],
+    )
+
+
+def assemble(
+    schema: Schema, rows: Rows, scaling: Scaling, priors: Priors
+) -> tuple[Model, list[Measurements]]:
     """A continuous response is standardised here. A count cannot be, so its link is instead."""
     continuous = schema.continuous
     scaled_noise = len(schema.noise_levels) > 1 and bool(continuous.any())
@@ -72,10 +83,11 @@ def assemble(schema: Schema, rows: Rows, scaling: Scaling, priors: Priors) -> Mo
         group_start=_starts(schema.groups[scaling.kept]),
         scaled_noise=scaled_noise,
     )
-    return Model(
+    model = Model(
         pack(_columns(schema, rows, scaling, order), noise_level[order]),
         data,
         fill_defaults(priors, len(y)),
         np.nan_to_num(y),
         np.ascontiguousarray(np.where(continuous, 0.0, offset).T),
     )
+    return model, [_standardised(gaps, scaling, order) for gaps in rows.gaps]

@@ -9,6 +9,7 @@ from bsmrmr.fitting.schedule import Schedule
 from bsmrmr.sampler.state import FLAG, NORMAL, Model, State
 from bsmrmr.sampler.steps.blocks import draw_block, inverse_link
 from bsmrmr.sampler.steps.flag_variance import draw_flag_variance
+from bsmrmr.sampler.steps.gaps import draw_scores
 from bsmrmr.sampler.steps.swaps import swap_predictors
 from bsmrmr.sampler.sweep import run_sweeps
 
@@ -77,6 +78,8 @@ class Chain:
             self._finish_batch(each * len(rows), tune=False)
 
     def _finish_batch(self, sweeps: int, tune: bool) -> None:
+        for gaps in self.schedule.gaps:
+            draw_scores(self.rng, self.model, self.state, gaps)
         self.until_block -= sweeps
         if not self.until_block:
             self.until_block = self.schedule.block_every

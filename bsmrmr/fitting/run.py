@@ -69,11 +69,11 @@ def sample_posterior(
     with _libraries().limit(limits=1, user_api="blas"), reporting(settings.progress) as progress:
         workers = Workers(count_threads(settings.n_jobs, settings.chains), total, progress)
         scaling = find_scaling(schema, rows)
-        model = assemble(schema, rows, scaling, settings.priors)
+        model, gaps = assemble(schema, rows, scaling, settings.priors)
         recorder = Recorder(schema, scaling, model, (settings.chains, settings.draws))
         chains = []
         with announce_compilation("the sampler"):
-            schedule = plan_schedule(model)
+            schedule = plan_schedule(model, gaps)
             for number, seed in enumerate(rng.integers(2**63, size=(settings.chains, 4))):
                 stream = np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
                 state = blank_state(model)

@@ -1,10 +1,12 @@
 """How a chain spends its time. It depends on the data alone, so that a seed repeats."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bsmrmr.arrays import Floats
+from bsmrmr.inputs.basis import Measurements
 from bsmrmr.sampler.design import weighted_gram
 from bsmrmr.sampler.state import COUNT, FLAG, NORMAL, Model
 from bsmrmr.sampler.steps.swaps import CollinearPair
@@ -19,6 +21,7 @@ class Schedule(NamedTuple):
     batch: int  # sweeps between chances to stop: a few hundredths of a second
     flag_draws: Floats  # (q,): the chance that a flag's variance is drawn after its joint update
     collinear: tuple[CollinearPair, ...]  # some of which are offered a swap with each joint update
+    gaps: Sequence[Measurements]  # whose scores are redrawn after each batch
 
 
 def _cosines(model: Model) -> Floats:
@@ -57,7 +60,13 @@ def _evidence(model: Model) -> Floats:
     return np.asarray(np.select(families, [pinned, 2.0 * rarest], 1.0))
 
 
-def plan_schedule(model: Model) -> Schedule:
+def _sweeps_between_gaps(model: Model, gaps: Measurements) -> float:
+    """The less of a curve is missing, the less it matters how seldom its scores are redrawn."""
+    missing = np.minimum(gaps.sd**2, 1.0).mean(axis=1).sum()
+    return float(min(model.data.seen[gaps.scores.start].sum() / missing, 20.0))
+
+
+def plan_schedule(model: Model, gaps: Sequence[Measurements] = ()) -> Schedule:
     (q, n), design, data = model.y.shape, model.design, model.data
     columns, p = len(design.first_run) - 1, int(data.group_start[-1])
     discrete = int(np.count_nonzero(data.family != NORMAL))
@@ -85,10 +94,12 @@ def plan_schedule(model: Model) -> Schedule:
         variance_moves=np.select([collapsed, often, flag], [0.2, 1.0 + flag, 0.6], 0.1),
         step_sizes=np.full(q, 0.5),
     )
+    batch = min([30_000 / sweep, *(_sweeps_between_gaps(model, each) for each in gaps)])
     return Schedule(
         moves,
         block_every=every,
-        batch=int(np.clip(30_000 / sweep, 1, 250)),
+        batch=int(np.clip(batch, 1, 250)),
         flag_draws=collapsed * min(every / 6, 1.0),
         collinear=_collinear_pairs(cosines),
+        gaps=gaps,
     )

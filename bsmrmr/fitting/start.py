@@ -1,11 +1,13 @@
 """Where a chain begins: scattered around the pilot regression, or where the last fit ended."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bsmrmr.errors import InputError
 from bsmrmr.fitting.scaling import Scaling
+from bsmrmr.inputs.curves import Curve
 from bsmrmr.inputs.schema import Schema
 from bsmrmr.posterior import Posterior
 from bsmrmr.sampler.design import multiply
@@ -42,9 +44,15 @@ def _shared(old: list[str] | tuple[str, ...], new: list[str] | tuple[str, ...]) 
     return [[places[new[place]] for place in found], found]
 
 
-def check_same_model(old: Schema, new: Schema) -> None:
+def check_same_model(old: Schema, new: Schema, curves: Sequence[Curve]) -> None:
+    before, now = (
+        [(curve.name, *curve.columns, *curve.grid) for curve in each]
+        for each in (old.curves, curves)
+    )
     if old.families != new.families or old.responses != new.responses:
         difference = "responses and families"
+    elif before != now:
+        difference = "curves"
     elif sorted(c.name for c in old.columns) != sorted(c.name for c in new.columns):
         difference = "columns of X"
     else:

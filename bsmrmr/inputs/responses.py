@@ -44,18 +44,23 @@ def _infer(values: Floats) -> str:
     return "poisson" if whole else "normal"
 
 
-def choose_families(families: Any, names: Sequence[str], Y: Floats) -> tuple[str, ...]:
-    """One family for each response, inferring and reporting those that are not given."""
+def choose_families(families: Any, names: Sequence[str], Y: Floats) -> dict[str, str]:
+    """Each ordinary response's family, inferring and reporting those that are not given."""
     if isinstance(families, Mapping):
         given = {str(name): family for name, family in families.items()}
         if unknown := [name for name in given if name not in names]:
-            raise InputError(f"families names {listed(unknown)}, which Y lacks")
+            raise InputError(
+                f"families names {listed(unknown)}, which is no ordinary response in Y"
+            )
         families = [given.get(name) for name in names]
     elif families is None or isinstance(families, str):
         families = [families] * len(names)
     if not hasattr(families, "__len__") or len(families) != len(names):
-        raise InputError(f"families must name a family for each of the {len(names)} columns of Y")
-    chosen, inferred = [], []
+        raise InputError(
+            f"families must name a family for each of the {len(names)} columns of Y "
+            "(not counting those of curves)"
+        )
+    chosen, inferred = {}, []
     for name, family, values in zip(names, families, Y.T, strict=True):
         if np.isnan(values).all():
             raise InputError(f"column {name!r} of Y has no value in any row; drop it")
@@ -64,11 +69,11 @@ def choose_families(families: Any, names: Sequence[str], Y: Floats) -> tuple[str
             inferred.append(f"{name}: {family}")
         elif not isinstance(family, str) or family not in FAMILIES:
             raise InputError(f"the family of {name!r} is {family!r}; use one of {listed(FAMILIES)}")
-        chosen.append(str(family))
+        chosen[name] = str(family)
     if inferred:
         message = f"inferred the families ({', '.join(inferred)}); set families= to choose them"
         warn(message, InferredFamiliesWarning)
-    return tuple(chosen)
+    return chosen
 
 
 def check_support(Y: Floats, names: Sequence[str], families: Sequence[str], what: str) -> None:
@@ -138,10 +143,10 @@ def read_censored(censored: Any, Y: Floats, names: Sequence[str], families: Sequ
     for name, family, values in zip(names, families, matrix.T, strict=True):
         place = f"column {name!r} of censored"
         refuse((values != 0) & (values != 1), values, place, "it must be True or False")
-        if family == "bernoulli":
-            refuse(values == 1, values, place, "a flag cannot be censored, but it can be NaN")
+        if kind := {"bernoulli": "a flag", "curve": "a curve's point"}.get(family):
+            refuse(values == 1, values, place, f"{kind} cannot be censored, but it can be NaN")
     marked: Bools = (matrix == 1) & ~np.isnan(Y)
-    for name, exact in zip(names, (~marked & ~np.isnan(Y)).T, strict=True):
-        if not exact.any():
+    for name, bounds, values in zip(names, marked.T, Y.T, strict=True):
+        if bounds.any() and np.isnan(values[~bounds]).all():
             raise InputError(f"every value in column {name!r} of Y is censored; one must be exact")
     return marked

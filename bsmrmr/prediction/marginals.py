@@ -77,7 +77,7 @@ def _given_means(parameters: Parameters, rows: Rows) -> Floats:
 
 def predictive_means(schema: Schema, posterior: Posterior, rows: Rows) -> Floats:
     """(rows, responses)."""
-    if np.isnan(rows.Y).all():
+    if not rows.any_seen:
         count, means = min(_MEAN_DRAWS, posterior.hyper[..., 0].size), _free_means
     else:
         count, means = _INTERVAL_DRAWS, _given_means
@@ -109,11 +109,14 @@ def _given_interval(parameters: Parameters, rows: Rows, tail: float) -> Floats:
     return np.asarray(np.quantile(draws, [tail, 1.0 - tail], axis=0, method="inverted_cdf"))
 
 
+def interval_draws(schema: Schema, posterior: Posterior, level: float) -> Parameters:
+    """Enough of them to leave about 20 in each tail."""
+    return _spread_draws(schema, posterior, int(np.clip(40 / (1 - level), _INTERVAL_DRAWS, 40_000)))
+
+
 def predictive_interval(schema: Schema, posterior: Posterior, rows: Rows, level: float) -> Floats:
     """(2, rows, responses): the central interval's ends."""
-    tail = (1.0 - level) / 2.0
-    count = int(np.clip(20.0 / tail, _INTERVAL_DRAWS, 40_000))
-    parameters = _spread_draws(schema, posterior, count)
-    interval = _free_interval if np.isnan(rows.Y).all() else _given_interval
-    pieces = in_pieces(rows, count * len(schema.responses))
+    tail, parameters = (1.0 - level) / 2.0, interval_draws(schema, posterior, level)
+    interval = _given_interval if rows.any_seen else _free_interval
+    pieces = in_pieces(rows, len(parameters.index) * len(schema.responses))
     return np.concatenate([interval(parameters, piece, tail) for piece in pieces], axis=1)

@@ -98,4 +98,6 @@ def in_pieces(rows: Rows, cells_per_row: int) -> Iterator[Rows]:
         part = slice(start, start + size)
         arrays = {k: v[part] for k, v in vars(rows).items() if isinstance(v, np.ndarray)}
         new = [new._replace(codes=new.codes[part]) for new in rows.new_categories]
-        yield replace(rows, **{**arrays, "new_categories": new})  # type: ignore[arg-type]
+        within = (measured.within(start, start + size) for measured in rows.gaps)
+        gaps = tuple(measured for measured in within if len(measured.rows))
+        yield replace(rows, **{**arrays, "new_categories": new, "gaps": gaps})  # type: ignore[arg-type]

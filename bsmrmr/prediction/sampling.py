@@ -29,7 +29,7 @@ def draw_links(rng: np.random.Generator, parameters: Parameters, rows: Rows) -> 
     if parameters.schema.noise_levels:
         scales = parameters.noise_scales(rng, rows.noise_level)
         noise *= scales
-    conditioned = not np.isnan(rows.Y).all()
+    conditioned = rows.any_seen
     centres = means.copy() if conditioned else means
     for effect in parameters.new_effects(rows):
         new = np.flatnonzero(effect.codes >= 0)

@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from bsmrmr.fitting.chain import Chain
 from bsmrmr.fitting.schedule import plan_schedule
+from bsmrmr.inputs.basis import Measurements
 from bsmrmr.sampler.design import pack
 from bsmrmr.sampler.state import (
     COUNT,
@@ -50,6 +51,7 @@ GROUP_START = np.array([0, 3, 4, 5])
 # Within a group, between two groups of one, and between a larger group and another.
 PAIRS = CollinearPair(0, 1, 1.0), CollinearPair(3, 4, -1.0), CollinearPair(2, 3, 1.0)
 LARGEST_LINK = 25.0
+GAP_ROWS = np.array([6, 0, 3])  # which are never censored
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Extensions:
     offsets: bool = False
     noise_levels: bool = False
     intercepts: bool = False
+    gaps: bool = False  # the first two responses are the scores of a curve
 
 
 class World:
@@ -91,6 +94,7 @@ class World:
             group_start=GROUP_START,
             scaled_noise=extensions.noise_levels,
         )
+        data.seen[:2, GAP_ROWS] = np.maximum(data.seen[:2, GAP_ROWS], extensions.gaps)
         design = pack(((np.flatnonzero(x), x[x != 0]) for x in self.X.T), self.level)
         self.model = Model(design, data, prior, np.zeros((q, n)), offset)
 
@@ -169,6 +173,13 @@ class World:
             censored=np.argwhere(censored).copy(), bounds=self.limit[censored]
         )
         return self.model._replace(data=data, y=np.minimum(y, self.limit))
+
+    def measure(self, rng, y):
+        """What the curve's points say in the rows with gaps, where its scores are not seen."""
+        design = np.array([[[1, 1], [0, 0]], [[0.6, -0.8], [0.4, 0.3]], [[0, 1], [0.1, 0]]])
+        sd = np.array([[0.3, 1], [0.01, 0.9], [0.5, 1]])
+        value = rng.normal(np.einsum("ikl,li->ik", design, y[:2, GAP_ROWS]), sd)
+        return [Measurements(slice(0, 2), GAP_ROWS, design, value, sd)]
 
     def statistics(self, vectors, residual, link, y):
         """Bounded functions of the parameters, the latent values and the data, by name."""
@@ -254,11 +265,12 @@ def z_scores(world, chains=600, rounds=3, sweeps=8, seed=0, fault=None, step=Non
             latents = state.latents
             state.vector[:] = vectors[c]
             latents.residual[:], latents.link[:], latents.y[:] = residual[c], link[c], y[c]
+            gaps = world.measure(rng, y[c]) if world.extensions.gaps else []
             if step:
                 for _ in range(sweeps):
-                    step(rng, model, state)
+                    step(rng, model, state, *gaps)
             else:
-                chain = Chain(rng, model, state, schedule, tick=lambda _: None)
+                chain = Chain(rng, model, state, schedule._replace(gaps=gaps), tick=lambda _: None)
                 chain.until_block = sweeps // 2 + c % 2 * (sweeps // 2)
                 chain.sample(1, sweeps, record=lambda *_: None)
             if fault:

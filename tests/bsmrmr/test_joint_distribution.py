@@ -3,6 +3,7 @@ import pytest
 
 from bsmrmr.sampler.state import COUNT, EDGE_DENSITY, FLAG, NORMAL
 from bsmrmr.sampler.steps import flag_variance
+from bsmrmr.sampler.steps.gaps import draw_scores
 from bsmrmr.sampler.steps.swaps import swap_predictors
 from tests.bsmrmr.joint_distribution import (
     PAIRS,
@@ -16,6 +17,7 @@ from tests.bsmrmr.joint_distribution import (
 FAMILIES = [NORMAL, COUNT, FLAG]
 # Of 170 standard normal scores, one passes this about once in 300 runs.
 LIMIT = 4.3
+EVERYTHING = Extensions(True, True, True, True, True, True)
 
 
 def worst(scores):
@@ -28,11 +30,7 @@ def worst(scores):
     [
         (FAMILIES, Extensions(), PRIOR),
         (FAMILIES, Extensions(missing=True, censored=True, offsets=True), WITH_LEARNED_SHAPES),
-        (
-            [NORMAL, FLAG, COUNT, NORMAL],
-            Extensions(True, True, True, True, True),
-            WITH_LEARNED_SHAPES,
-        ),
+        ([NORMAL, NORMAL, FLAG, COUNT], EVERYTHING, WITH_LEARNED_SHAPES),
     ],
     ids=["the paper's model", "missing, censored and offset", "every extension"],
 )
@@ -50,6 +48,17 @@ def test_the_occasional_steps_keep_it_on_their_own():
     world = World(FAMILIES, Extensions(True, True, True, True, True), WITH_LEARNED_SHAPES)
     scores = z_scores(world, chains=1500, rounds=2, sweeps=3, step=occasional_steps)
     assert worst(scores)[0] < LIMIT, worst(scores)
+
+
+def scores_without_their_errors(rng, model, state, gaps):
+    draw_scores(rng, model, state, gaps._replace(sd=0.1 * gaps.sd))
+
+
+@pytest.mark.parametrize("step", [draw_scores, scores_without_their_errors])
+def test_the_scores_of_curves_with_gaps_keep_it_only_with_their_errors(step):
+    world = World([NORMAL, NORMAL, COUNT], EVERYTHING)
+    scores = z_scores(world, chains=2000, rounds=1, sweeps=1, step=step)
+    assert (worst(scores)[0] < LIMIT) == (step is draw_scores), worst(scores)
 
 
 def test_a_flags_variance_without_its_jacobian_fails(monkeypatch):
