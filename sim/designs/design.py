@@ -30,6 +30,8 @@ _STAGES = (0.25, 1, 2, 3)  # a finalist's runs, as multiples of the replications
 _EXPLORING, _FIRST, _LATER = 0.2, 0.65, 0.15
 # A strategy with a forecast may keep within a hazard's limit where the screen passes it this far.
 _LENIENCE = 4
+# About the noise in a time after all its runs. A design that is this little late gets more runs.
+_CLOSE = 1.025
 
 
 def design(
@@ -129,17 +131,20 @@ class _Finals:
     def __post_init__(self) -> None:
         screening = self.search.trials
         self._fresh, self._enough = replace(screening.job, purpose=FRESH), screening.enough
+        self._close = Goal(_CLOSE * self.goal.deadline_s, self.goal.risk)
         self._bounds = Bounds(self._fresh, math.ceil(_STAGES[-1] * self._enough))
 
     def choose(self, budget: float) -> Design:
         """The cheapest finalist that keeps the goal, or else the nearest.
 
         Each finalist shows how far the screen was off, which corrects the screen's next target.
+        Under one strategy it can be off only by chance, so its target just becomes stricter.
         """
         search, goal = self.search, self.goal
         with self._step("Screening for price against time", _EXPLORING * budget) as advance:
             search.explore(goal, _EXPLORING * budget, advance)
-        target, chosen, price = goal, None, math.inf
+        target, chosen, price = self._close, None, math.inf
+        same_strategy = self.strategy == self._fresh.strategy
         for turn in range(_FINALISTS):
             runs = budget * (_LATER if turn else _FIRST)
             label = "Screening for a cheaper design" if chosen else "Screening for the cheapest"
@@ -154,7 +159,7 @@ class _Finals:
             found = self._judge(finalist)
             if self.judged[finalist].confirms(finalist, goal):
                 chosen, price = finalist, search.price(finalist)
-                if self.strategy == self._fresh.strategy or price <= search.candidates.prices.min():
+                if same_strategy or price <= search.candidates.prices.min():
                     break
                 ratio = self._screened_afresh(finalist).time_s / max(found.time_s, 1e-9)
                 target = Goal(goal.deadline_s * min(ratio, 10), min(_LENIENCE * goal.risk, 1))
@@ -162,6 +167,8 @@ class _Finals:
                 if search.estimates[finalist].hazard <= goal.risk:
                     break
                 target = Goal(target.deadline_s, goal.risk)  # The lenience did not pay.
+            elif same_strategy:
+                target = Goal(target.deadline_s / _CLOSE, goal.risk)
             elif goal.deadline_s < found.time_s < math.inf:
                 ratio = search.estimates[finalist].time_s / found.time_s
                 target = Goal(min(target.deadline_s, goal.deadline_s * ratio), goal.risk)
@@ -174,8 +181,7 @@ class _Finals:
     def _judge(self, finalist: Design) -> Estimate:
         """Train and run as `compare` would.
 
-        It stops early if the finalist is plainly out, and goes on for longer if only the count of
-        late samples is against it.
+        It stops early if the finalist is plainly out, and goes on for longer if it is close.
         """
         # A design that loses its tasks may leave a forecaster nothing to learn from.
         hopeless = self.search.estimates[finalist].time_s == math.inf
@@ -187,7 +193,7 @@ class _Finals:
             self._run(trials, finalist, math.ceil(share * self._enough))
             found = trials.estimates[finalist]
             confirmed = found.complete and trials.confirms(finalist, self.goal)
-            if confirmed or not self.goal.possible(found):
+            if confirmed or not self._close.possible(found):
                 break
         return found
 

@@ -11,6 +11,7 @@ from offload import InputError
 from offload.strategies import TimeBalanced
 from sim.designs import bounds, candidates
 from sim.designs.design import prepare
+from sim.designs.runs import FRESH, Job
 from sim.designs.search import unbeaten
 from sim.designs.trials import Estimate, Goal, Trials, project, quantile
 
@@ -120,6 +121,22 @@ def test_the_judge_corrects_a_screen_that_is_too_hopeful_or_too_gloomy():
     gloomy = design(shop(SLOW, FAST.replace("27", "50")), 31, screen=OneAtATime)
     assert gloomy.met and gloomy.price <= gloomy.finalists["price"][0]
     assert (gloomy.screen, gloomy.strategy) == ("OneAtATime", "time-balanced")
+
+
+def test_a_design_that_is_just_late_gets_more_runs_and_is_not_chosen():
+    result = design(shop(SLOW), 19.8)
+    assert result.finalists[["price", "met"]].to_numpy().tolist()[0] == [30, False]
+    assert (result.finalists["samples"][0], result.price) == (12, 60)
+
+
+def test_one_unlucky_finalist_does_not_rule_out_the_next_of_the_same_speed(monkeypatch):
+    def unlucky(job, cell, simulate=Job.__call__):
+        result, three_slow = simulate(job, cell), cell[0][0][0] == 3
+        return result | {"time_s": result["time_s"] * (1 + (job.purpose == FRESH and three_slow))}
+
+    monkeypatch.setattr(Job, "__call__", unlucky)
+    result = design(shop(SLOW), 21)
+    assert result.finalists["price"].tolist() == [30, 40]
 
 
 def test_compare_repeats_the_confirmation_and_the_search_saw_other_batches():
