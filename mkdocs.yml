@@ -69,6 +69,7 @@ nav:
       - strategies.md
       - design.md
       - model.md
+      - curves.md
       - studies.md
   - Results:
       - Overview: results.md
@@ -83,6 +84,7 @@ nav:
       - results/sampler.md
       - results/numerical.md
       - results/case-studies.md
+      - results/curves.md
       - results/factorial.md
       - results/data.md
   - API reference:

@@ -111,7 +111,8 @@ def by_column(data: Any, curves: Sequence[Any], names: Sequence[str], rows: int,
         if curve.name in entries:
             shape = rows, len(curve.columns)
             try:
-                values = np.asarray(unmasked(entries.pop(curve.name)), dtype=float)
+                values = np.asarray(unmasked(entries.pop(curve.name)))
+                values = np.where(pd.isna(values), np.nan, values).astype(float)
                 values = np.broadcast_to(values[:, None] if values.ndim == 1 else values, shape)
             except (TypeError, ValueError):
                 raise InputError(

@@ -54,6 +54,8 @@ def choose_families(families: Any, names: Sequence[str], Y: Floats) -> dict[str,
             )
         families = [given.get(name) for name in names]
     elif families is None or isinstance(families, str):
+        if not names and families not in (None, "normal"):
+            raise InputError(f"families is {families!r}, but a curve's points can only be normal")
         families = [families] * len(names)
     if not hasattr(families, "__len__") or len(families) != len(names):
         raise InputError(
@@ -122,7 +124,10 @@ def read_offset(offset: Any, names: Sequence[str], families: Sequence[str], rows
     if not isinstance(offset, Mapping) and np.ndim(offset) <= 1 and len(names) > 1:
         counts = [name for name, family in zip(names, families, strict=True) if family == "poisson"]
         if not counts:
-            raise InputError("no response is a count, so offset needs a column for each response")
+            raise InputError(
+                "no response is a count, so offset needs a column for each response, "
+                "or a mapping from the names of responses or curves"
+            )
         offset = dict.fromkeys(counts, offset)
     elif not isinstance(offset, Mapping) and np.ndim(offset) == 0:
         offset = {names[0]: offset}

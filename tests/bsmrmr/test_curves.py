@@ -95,6 +95,8 @@ def test_the_start_of_a_curve_forecasts_its_end_and_the_count(model, plant):
     assert np.sqrt(np.mean(((means[:, 10:24] - expected) / sd) ** 2)) < 0.35
     assert draws[:, :, 10:24].std(axis=0).mean(axis=0) == pytest.approx(sd, rel=0.25)
     assert np.corrcoef(np.log(means[:, 24]), (start - prior[:, :10]).mean(axis=1))[0, 1] > 0.9
+    by_name = {"heat": start.reindex(columns=HEAT).astype("Float64")}
+    np.testing.assert_array_equal(model.predict(X, given=by_name), means)
     first_only = model.predict(
         plant.X_new, given=plant.Y_new[HEAT[:10]][:1].reindex(plant.X_new.index)
     )
@@ -227,6 +229,7 @@ def test_the_plots_show_the_forecast_and_the_effect(model, plant):
         ({"curves": [Curve("a", HEAT), Curve("b", HEAT[-2:])]}, "'heat 22', .* more than once"),
         ({"curves": Curve("faults", HEAT)}, "name 'faults' is that of a column"),
         ({"families": {"heat 0": "poisson"}}, "no ordinary response"),
+        ({"families": "poisson", "curves": Curve()}, "points can only be normal"),
         ({"censored": {"heat": True}}, "a curve's point cannot be censored"),
         ({"offset": {"heat": GRID}}, r"offset\['heat'\] needs a number for each row"),
     ],

@@ -23,7 +23,11 @@ Keep = Annotated[
 ]
 Methods = Annotated[
     list[str] | None,
-    typer.Option("--method", metavar="M", help="FS-GLM, BS-GLM, HGT or BS-MRMR; by default all."),
+    typer.Option(
+        "--method",
+        metavar="M",
+        help="FS-GLM, BS-GLM, HGT, BS-MRMR or BS-MRMR-PAPER; by default all.",
+    ),
 ]
 SweepCount = Annotated[
     int | None,

@@ -22,10 +22,10 @@ def command(
       fogcast study case --out case
       fogcast study case --logs pi-cluster --out case-real
     """
-    from experiments.studies.baselines import check_methods
+    from experiments.studies.baselines import METHODS, PAPER_PRIORS, check_methods
     from experiments.studies.case import cells, sources, study
 
-    methods = check_methods(method)
+    methods = check_methods(method, (*METHODS, PAPER_PRIORS))
     data = sources.load(logs, testbed, replicates, run.seed, run.quick).first(
         nodes or (1 if run.quick else None)
     )

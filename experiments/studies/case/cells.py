@@ -12,6 +12,7 @@ from bsmrmr.arrays import Floats
 from bsmrmr.diagnostics import r_hat_and_ess
 from experiments.studies.baselines import Sweeps, fit
 from experiments.studies.case.series import FAMILIES, FLAGS, RESPONSES, Series, within_range
+from experiments.studies.numerical.tables import OURS
 
 LAST_VALUE, SMOOTHED = RULES = "last value", "smoothed"
 LEVEL = 0.95
@@ -46,7 +47,7 @@ class Job:
             if fitted.interval is not None:
                 ends = series.after_changes(np.array([result["lower"], result["upper"]]))
                 result["lower"], result["upper"] = np.sort(ends, axis=0)
-        elif fitted.precision_draws is not None:
+        elif fitted.precision_draws is not None and cell["method"] == OURS:
             result["dependence"] = dependence(fitted.precision_draws)
         return result
 

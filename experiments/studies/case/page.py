@@ -6,6 +6,7 @@ import pandas as pd
 
 from experiments.report.comparison.wording import share
 from experiments.report.page import Grid, Section
+from experiments.studies.baselines import PAPER_PRIORS
 from experiments.studies.case import figures, logs
 from experiments.studies.case.cells import LAST_VALUE, LEVEL, RULES, SMOOTHED, Job
 from experiments.studies.case.figures import LABELS
@@ -90,8 +91,9 @@ def sections(tables: Mapping[str, pd.DataFrame], job: Job, source: str) -> list[
                 f"and tested on the rest. “{LAST_VALUE}” repeats the sample before, and "
                 f"“{SMOOTHED}” is an exponentially weighted mean of those before. “+ previous” "
                 "adds the previous responses to the predictors. “on changes” models the change "
-                "from them, with predictors that do not depend on the signals' levels. These are "
-                "means over the nodes, with standard errors.",
+                "from them, with predictors that do not depend on the signals' levels. "
+                f"{PAPER_PRIORS} has the paper's priors. These are means over the nodes, "
+                "with standard errors.",
                 overview(tables["summary"]),
                 LEGEND,
                 "The paper's figures come from its own testbed, whose data is not public. Only "
@@ -131,7 +133,7 @@ def _bands(predictions: pd.DataFrame, source: str) -> Section:
     flags = predictions[predictions["response"] == "overheated"]
     node = flags.groupby("node", sort=False)["actual"].var().idxmax()
     own = predictions[predictions["node"] == node]
-    if (modelled := ~own["method"].isin(RULES) & own["lower"].notna()).any():
+    if (modelled := ~own["method"].isin([*RULES, PAPER_PRIORS]) & own["lower"].notna()).any():
         own = own[modelled]
     plates = [
         Plate(figures.bands(part), f"{node}, {source}, {_PREDICTORS[name]}.", f"bands-{name}")

@@ -35,7 +35,7 @@ def study(fogcast, tmp_path):
     ("name", "rows", "figures"),
     [
         ("numerical", {"summary": 33, "replicates": 66, "contests": 16, "traces": 2400}, 3),
-        ("case", {"summary": 18 * 3, "nodes": 54, "responses": 90, "dependence": 40}, 5),
+        ("case", {"summary": 21 * 3, "nodes": 63, "responses": 105, "dependence": 40}, 5),
         ("sensitivity", {"summary": 96, "effects": 15, "folds": 192}, 2),
         ("factorial", {"anova": 64, "effects": 60, "runs": 32, "records": 960}, 4),
     ],

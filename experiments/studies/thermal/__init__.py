@@ -1,0 +1,1 @@
+"""A node's temperature over the next minute, forecast as a curve."""
