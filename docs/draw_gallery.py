@@ -127,8 +127,15 @@ def model(_):
     save_figure("correlation", plots.plot_correlation(fitted).figure)
 
 
+def curves(_):
+    example = examples("curves.md", python_blocks=1)
+    fitted, X, Y = example["model"], example["X"], example["Y"][example["seconds"]]
+    save_figure("curve", plots.plot_curve(fitted, X[:1], observed=Y[:1]).figure)
+    save_figure("coefficient-function", plots.plot_coefficient_function(fitted, "load").figure)
+
+
 if __name__ == "__main__":
-    everything = (promises, run, plan, execute, compare, design, planner, model)
+    everything = (promises, run, plan, execute, compare, design, planner, model, curves)
     drawings = {draw.__name__: draw for draw in everything}
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(drawings):
         sys.exit(f"{__doc__}The names are {', '.join(drawings)}.")
