@@ -30,7 +30,7 @@ _STAGES = (0.25, 1, 2, 3)  # a finalist's runs, as multiples of the replications
 _EXPLORING, _FIRST, _LATER = 0.2, 0.65, 0.15
 # A strategy with a forecast may keep within a hazard's limit where the screen passes it this far.
 _LENIENCE = 4
-# About the noise in a time after all its runs. A design that is this little late gets more runs.
+# About the noise in a time after all its runs. A finalist this near the deadline gets more.
 _CLOSE = 1.025
 
 
@@ -192,8 +192,8 @@ class _Finals:
         for share in _STAGES:
             self._run(trials, finalist, math.ceil(share * self._enough))
             found = trials.estimates[finalist]
-            confirmed = found.complete and trials.confirms(finalist, self.goal)
-            if confirmed or not self._close.possible(found):
+            clear = found.complete and _CLOSE * found.time_s <= self.goal.deadline_s
+            if (clear and trials.confirms(finalist, self.goal)) or not self._close.possible(found):
                 break
         return found
 

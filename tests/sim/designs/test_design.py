@@ -123,10 +123,13 @@ def test_the_judge_corrects_a_screen_that_is_too_hopeful_or_too_gloomy():
     assert (gloomy.screen, gloomy.strategy) == ("OneAtATime", "time-balanced")
 
 
-def test_a_design_that_is_just_late_gets_more_runs_and_is_not_chosen():
-    result = design(shop(SLOW), 19.8)
-    assert result.finalists[["price", "met"]].to_numpy().tolist()[0] == [30, False]
-    assert (result.finalists["samples"][0], result.price) == (12, 60)
+@pytest.mark.parametrize(
+    ("deadline_s", "samples", "price"), [(19.8, 12, 60), (20.2, 12, 30), (21, 4, 30)]
+)
+def test_a_design_near_the_deadline_gets_more_runs(deadline_s, samples, price):
+    result = design(shop(SLOW), deadline_s)
+    assert result.finalists.loc[0, ["price", "samples"]].tolist() == [30, samples]
+    assert result.price == price
 
 
 def test_one_unlucky_finalist_does_not_rule_out_the_next_of_the_same_speed(monkeypatch):
