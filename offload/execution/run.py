@@ -30,6 +30,8 @@ _MOST_TOLD = 5  # failures in one message
 
 @dataclass(frozen=True)
 class Execution:
+    """What `execute` did: the outputs, the records and the promise."""
+
     outputs: dict[Any, Any]  # by task id
     records: pd.DataFrame  # a row for each attempt at a task
     notes: pd.DataFrame  # the strategy's and the orchestrator's: batch, time_s, note

@@ -23,6 +23,8 @@ _PIPELINE_COLUMNS = ["strategy", "replication", *COLUMNS, "testbed"]
 
 @dataclass(frozen=True)
 class Comparison:
+    """The tables of `compare`."""
+
     batches: pd.DataFrame  # a row for each testbed, strategy, replication and batch
     timings: pd.DataFrame  # wall seconds spent deciding, for each simulation
     examples: dict[tuple[str, str], pd.DataFrame]  # by testbed and strategy: the first batch

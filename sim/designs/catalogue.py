@@ -116,6 +116,8 @@ class Item:
 
 @dataclass(frozen=True)
 class Catalogue:
+    """A testbed with prices and choices. Iterating over it gives every design."""
+
     items: tuple[Item, ...]  # kinds of node, then switches, then the orchestrator
     base: Testbed  # all that is the same in every design; its hardware is only an example
 

@@ -25,6 +25,8 @@ class BatchEnd(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
+    """The tables of one simulation."""
+
     records: pd.DataFrame  # a row for each attempt at a task
     notes: pd.DataFrame  # the strategy's and the orchestrator's: batch, time_s, note
     deciding_s: float  # wall time in the strategy; the one value that a seed does not fix

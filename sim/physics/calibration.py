@@ -25,6 +25,8 @@ _BOARD_RATIOS = (2.5, 4.5)  # a start for boards with a fan, and one for boards 
 
 @dataclass(frozen=True)
 class Calibration:
+    """A heat model fitted to a node's log, with the temperatures that it gives there."""
+
     heat: Heat
     simulated_c: Floats  # one for each row, run open-loop from the first
     rmse_c: float  # over the rows that have a temperature
