@@ -86,9 +86,11 @@ def test_a_warm_start_needs_no_burn_in_and_takes_new_levels(fit, shop):
     model.fit(shop.X, shop.Y, intercept_labels=labels)
     assert model.intercept_levels_ == ["0", "1", "2"]
     assert model.posterior_.hyper[0, 0, 4] == last.hyper[0, -1, 4]
-    assert (
-        np.abs(model.coef_ - last.coef.mean(axis=(0, 1))) <= 4 * last.coef.std(axis=(0, 1))
-    ).all()
+    # An idle predictor is mostly exactly 0, so its sd says nothing of how far one draw may lie.
+    active = last.included.all(axis=(0, 1))
+    moved = np.abs(model.coef_ - last.coef.mean(axis=(0, 1)))
+    assert active.sum() >= 2
+    assert (moved < 4 * last.coef.std(axis=(0, 1)))[:, active].all()
     with pytest.raises(InputError, match="same columns of X"):
         model.fit(shop.X.drop(columns="idle"), shop.Y)
 
