@@ -219,6 +219,7 @@ class Planned:
 
 
 def _placing(view: View, problem: Problem, result: Result) -> Decision:
+    """The decision that puts the plan's waiting tasks in their nodes' queues."""
     assignments = {
         task: str(node)
         for node, tasks in result.plan.sequences.items()

@@ -30,7 +30,8 @@ _STAGES = (0.25, 1, 2, 3)  # a finalist's runs, as multiples of the replications
 _EXPLORING, _FIRST, _LATER = 0.2, 0.65, 0.15
 # A strategy with a forecast may keep within a hazard's limit where the screen passes it this far.
 _LENIENCE = 4
-# About the noise in a time after all its runs. A finalist this near the deadline gets more.
+# A design's estimated time is good to about this factor. So a finalist whose time is within this
+# factor of the deadline gets further runs, and the screen starts with that much slack.
 _CLOSE = 1.025
 
 
@@ -138,7 +139,8 @@ class _Finals:
         """The cheapest finalist that keeps the goal, or else the nearest.
 
         Each finalist shows how far the screen was off, which corrects the screen's next target.
-        Under one strategy it can be off only by chance, so its target just becomes stricter.
+        If one strategy both screens and judges, that error is luck, and the target falls by a
+        fixed step.
         """
         search, goal = self.search, self.goal
         with self._step("Screening for price against time", _EXPLORING * budget) as advance:

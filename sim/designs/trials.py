@@ -19,7 +19,7 @@ from sim.runner import Runner
 # A design is dropped when its time is this many standard errors late, or when a design at the risk
 # would meet as many hazards with this chance.
 _ERRORS, _CHANCE = 2.0, 0.02
-# Late samples overrule the estimate if a design at the risk would have as many with this chance.
+# The level of the one-sided binomial test that a finalist is late more often than the risk.
 _SIGNIFICANCE = 0.1
 _SHORTEST_S = 1e-9
 
