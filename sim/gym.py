@@ -176,7 +176,7 @@ class OffloadingEnv(gymnasium.Env[Observation, np.int64]):
             self._idle_rounds = self._idle_rounds + 1 if idle else 0
             simulation.apply(decision)
             self._next_round()
-        rows = self.view.records_since(self._paid_rows)
+        rows = self.view.records_since(self._paid_rows, signals=False)
         hazards = sum(row[name] for row in rows for name in HAZARDS)
         cost = self.view.now_s - self._paid_s + self._hazard_cost_s * hazards
         self._paid_s, self._paid_rows = self.view.now_s, self._paid_rows + len(rows)

@@ -63,34 +63,38 @@ class Journal:
         self._predictors.append(task.predictors)
         self._previous.append(job.previous)
 
-    def since(self, count: int) -> list[dict[str, Any]]:
-        return [self._row(index) for index in range(len(self._previous))[count:]]
+    def since(self, count: int, signals: bool = True) -> list[dict[str, Any]]:
+        """`signals` is whether to work out the columns of `records.PREVIOUS`."""
+        return [self._row(index, signals) for index in range(len(self._previous))[count:]]
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self, signals: bool = True) -> pd.DataFrame:
         numbers = np.frombuffer(bytes(self._numbers)).reshape(-1, len(_NUMBERS))
         columns: dict[str, Any] = dict(zip(_NUMBERS, numbers.T, strict=True))
         columns |= {n: columns[n].astype(int) for n in _COUNTS if not np.isnan(columns[n]).any()}
         for place, name in enumerate(_LABELS):
             labels = self._labels[place :: len(_LABELS)]
             columns[name] = labels or pd.Series(dtype=object)
-        previous = np.full((len(records.PREVIOUS), len(numbers)), nan)
+        table = {name: columns[name] for name in records.leading(self._shared)}
+        if any(self._predictors):
+            table |= pd.DataFrame(self._predictors).items()
+        table |= {name: columns[name] for name in records.READINGS}
+        frame = pd.DataFrame(table)
+        return pd.concat([frame, self._signals()], axis=1) if signals else frame
+
+    def _signals(self) -> pd.DataFrame:
+        previous = np.full((len(records.PREVIOUS), len(self._previous)), nan)
         for row, sampled in enumerate(self._previous):
             if sampled is not None:
                 previous[:, row] = sampled.statistics
-        parts = [
-            pd.DataFrame({name: columns[name] for name in records.leading(self._shared)}),
-            pd.DataFrame(self._predictors) if any(self._predictors) else None,
-            pd.DataFrame({name: columns[name] for name in records.READINGS}),
-            pd.DataFrame(previous.T, columns=list(records.PREVIOUS), copy=False),
-        ]
-        return pd.concat(parts, axis=1)
+        return pd.DataFrame(previous.T, columns=list(records.PREVIOUS), copy=False)
 
-    def _row(self, index: int) -> dict[str, Any]:
+    def _row(self, index: int, signals: bool) -> dict[str, Any]:
         row: dict[str, Any] = dict(self._predictors[index])
         start = index * len(_LABELS)
         numbers = _ROW.unpack_from(self._numbers, index * _ROW.size)
         row.update(zip(_LABELS, self._labels[start : start + len(_LABELS)], strict=True))
         row.update(zip(_NUMBERS, numbers if self._shared else numbers[:-1], strict=False))
         row.update((name, int(row[name])) for name in _COUNTS if not isnan(row[name]))
-        row.update(zip(records.PREVIOUS, statistics(self._previous[index]), strict=True))
+        if signals:
+            row.update(zip(records.PREVIOUS, statistics(self._previous[index]), strict=True))
         return row

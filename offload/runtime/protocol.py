@@ -133,8 +133,11 @@ class View(Protocol):
     def suitable(self, task: Task) -> Sequence[str]:
         """Those of `available` that have all that a task demands; if none has, all of them."""
 
-    def records_since(self, count: int) -> Sequence[Mapping[str, Any]]:
-        """The rows of the records after the first `count`, without the cost of a data frame."""
+    def records_since(self, count: int, *, signals: bool = True) -> Sequence[Mapping[str, Any]]:
+        """The rows of the records after the first `count`, without the cost of a data frame.
+
+        `signals=False` leaves out the `previous_*` columns, which take most of the time.
+        """
 
     def node_of(self, task: Hashable) -> str | None:
         """Where a task is queued, runs, or left its output; None if it has no node."""

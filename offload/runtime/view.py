@@ -120,8 +120,8 @@ class ClusterView:
             self._suits[key] = {node.name for node in nodes if suits(task.demands, node.capacities)}
         return [name for name in runtime.available if name in self._suits[key]] or runtime.available
 
-    def records_since(self, count: int) -> Sequence[Mapping[str, Any]]:
-        return self._runtime.journal.since(count)
+    def records_since(self, count: int, *, signals: bool = True) -> Sequence[Mapping[str, Any]]:
+        return self._runtime.journal.since(count, signals)
 
     def node_of(self, task: Hashable) -> str | None:
         node = self._runtime.jobs[task].node

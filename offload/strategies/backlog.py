@@ -11,6 +11,12 @@ from offload.runtime.protocol import Task, View
 _PRIOR_CO_RUNNERS = 3.0
 # A run that took longer than this would explain was a larger task than its kind's others.
 _MOST_CONTENTION = 3.0
+_OVERDUE = 0.25  # a running task has at least this share of its time so far still to go
+
+
+def left_s(seconds: float, run_s: float) -> float:
+    """Of a task that was expected to take `seconds`, and has run for `run_s`."""
+    return max(seconds - run_s, _OVERDUE * run_s)
 
 
 class RunningMeans:

@@ -27,7 +27,7 @@ class Exploring:
     def decide(self, view: View) -> Decision:
         if view.rng is not self._run:
             self._run, self._seen, self._seconds = view.rng, 0, 0.0
-        for row in view.records_since(self._seen):
+        for row in view.records_since(self._seen, signals=False):
             self._seen, self._seconds = self._seen + 1, self._seconds + row["seconds"]
         full = 1 + min(_QUEUED_S * self._seen // max(self._seconds, 1e-9), _MOST_QUEUED)
         loads = {name: load(view.nodes[name]) for name in view.available}

@@ -46,8 +46,7 @@ class Learner:
         self._every = None if learn_every is None else check_count("learn_every", learn_every, 0)
         self._risk = risk
         self._run: object = None
-        self._seen = 0
-        self._new: list[Row] = []
+        self._seen = self._learned = 0  # counts of the run's records
         self._promises: list[_Watch] = []
         self._plans: list[_Watch] = []
         self.use(forecaster)
@@ -83,10 +82,9 @@ class Learner:
         """
         if began := view.rng is not self._run:
             self.forecaster, self._run, self._seen, self._factor = self._start, view.rng, 0, None
-            self._new, self._promises, self._plans = [], [], []
-        rows = view.records_since(self._seen) if self._updates else ()
+            self._learned, self._promises, self._plans = 0, [], []
+        rows = view.records_since(self._seen, signals=False) if self._updates else ()
         self._seen += len(rows)
-        self._new += rows
         for watches in (self._promises, self._plans):
             watches[:] = [watch for watch in watches if not _settled(watch, rows, view)]
         return began
@@ -94,9 +92,9 @@ class Learner:
     def learn(self, view: View) -> bool:
         """Update the forecaster if that is due, and say whether it was."""
         idle = not any(node.queue or node.running for node in view.nodes.values())
-        if len(self._new) < (self._every or (1 if idle else _RECORDS_PER_UPDATE)):
+        if self._seen - self._learned < (self._every or (1 if idle else _RECORDS_PER_UPDATE)):
             return False
-        records, self._new = pd.DataFrame(self._new), []
+        records, self._learned = pd.DataFrame(view.records_since(self._learned)), self._seen
         cheap = self._corrects and self._every is None
         try:
             self._own().update(records, **({"refit": False, "revise": True} if cheap else {}))

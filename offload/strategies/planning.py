@@ -12,7 +12,7 @@ from offload.planning.result import Result
 from offload.planning.solve import solve
 from offload.plans.evaluation import Evaluation, evaluate
 from offload.problems.problem import Problem
-from offload.runtime.protocol import Decision, View
+from offload.runtime.protocol import Decision, Task, View
 from offload.strategies.drawn import DrawCounts, Drawn
 from offload.strategies.heat.control import HeatControl
 from offload.strategies.heat.queues import Queues
@@ -22,6 +22,8 @@ from offload.strategies.situation import draw_seed, pose, reservations
 
 if TYPE_CHECKING:
     from offload.forecast import Forecaster
+
+_Order = dict[str, list[Hashable]]  # by node, its tasks
 
 # The search's moves for each task that can move, unless an `effort` is given; and at most.
 _MOVES_A_TASK, _MOST_MOVES = 300, 60_000
@@ -114,14 +116,16 @@ class Planned:
 
     def _follow(self, view: View) -> Decision:
         """A new plan, if one is due."""
-        waiting = {task.id for queue in self._queues.planned(view).values() for task in queue}
+        queued = self._queues.planned(view)
+        waiting = {task.id for queue in queued.values() for task in queue}
         if any(task not in waiting and view.node_of(task) is None for task in view.tasks):
             self._learner.learn(view)
             self._replans_left, self._drawn = self._replans, Drawn()
-            return self._plan(view)
+            return self._plan(view, _in_order(view, queued))
         if waiting and (self._queues.overrun or (self._replans_left > 0 and self._drifted(view))):
             self._replans_left -= 1
-            problem, result, _ = self._solve(view, self._draws.replan, replan=True)
+            queues = _in_order(view, queued)
+            problem, result, _ = self._solve(view, queues, self._draws.replan, replan=True)
             return _placing(view, problem, result)
         return Decision()
 
@@ -136,11 +140,11 @@ class Planned:
             drifted = drifted or late_s > self._slack_s
         return drifted
 
-    def _plan(self, view: View) -> Decision:
+    def _plan(self, view: View, queues: _Order) -> Decision:
         """A plan for tasks that have just arrived, with their promises."""
-        heat, idle = self._heat, not any(self._planned(view).values())
+        heat, idle = self._heat, not any(queues.values())
         draws = self._draws.arrival if self._promises.stream else self._draws.batch
-        problem, result, expected = self._solve(view, draws, replan=False)
+        problem, result, expected = self._solve(view, queues, draws, replan=False)
         self._slack_s = self._drift * float(expected.makespan.mean())
         if idle:
             besides = {"overheated": heat.target_risk} if heat and heat.on else {}
@@ -157,21 +161,15 @@ class Planned:
             pipeline_promises_s=by_pipeline,
         )
 
-    def _planned(self, view: View) -> dict[str, list[Hashable]]:
-        """Each node's tasks under the present plan, the running ones first."""
-        return {
-            node: [task.id for task in (*view.nodes[node].running_tasks, *queue)]
-            for node, queue in self._queues.planned(view).items()
-        }
-
-    def _solve(self, view: View, draws: int, replan: bool) -> tuple[Problem, Result, Evaluation]:
+    def _solve(
+        self, view: View, queues: _Order, draws: int, replan: bool
+    ) -> tuple[Problem, Result, Evaluation]:
         """Plan all tasks that have not started, and note when each should end."""
         risk, warm = self._goal["risk"], replan or self._promises.stream
         problem = pose(view, self.forecaster, draws, risk, self._drawn, self._heat)
         effort = self._effort
         if effort is None:
             effort = min(_MOVES_A_TASK * (len(problem.tasks) - len(problem.started)), _MOST_MOVES)
-        queues = self._planned(view)
         solver = partial(
             solve,
             **self._goal_for(problem),
@@ -216,6 +214,14 @@ class Planned:
             return problem, result
         problem = problem.one_at_a_time() if self._alone else problem
         return problem, solver(problem)
+
+
+def _in_order(view: View, queued: Mapping[str, list[Task]]) -> _Order:
+    """Each node's tasks under the present plan, the running ones first."""
+    return {
+        node: [task.id for task in (*view.nodes[node].running_tasks, *queue)]
+        for node, queue in queued.items()
+    }
 
 
 def _placing(view: View, problem: Problem, result: Result) -> Decision:

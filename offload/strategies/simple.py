@@ -6,12 +6,13 @@ Each chooses among the nodes that have all that the task demands, while one of t
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from offload.formats.resources import MEMORY
 from offload.records import CO_RUNNERS, COMPLETED
 from offload.runtime.protocol import Decision, NodeState, Task, View
 from offload.strategies.backlog import Backlog, RunningMeans
+from offload.strategies.past import Past
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,15 +107,8 @@ class TimeBalanced:
 
     def __init__(self, history: pd.DataFrame | None = None) -> None:
         self._means, self._seen = RunningMeans(), 0
-        self._unlearned: list[list[Any]] = []  # rows of `_LEARNED`
-        self._shared: bool | None = None  # whether some node is, once it has seen them
-        if history is not None:
-            kept = history[list(_LEARNED[:3])].notna().all(axis=1)
-            if "status" in history:
-                kept &= (history["status"] == COMPLETED).fillna(False)
-            known = [name for name in _LEARNED if name in history]
-            table = history.loc[kept, known].reindex(columns=_LEARNED)
-            self._unlearned = table.to_numpy().tolist()
+        self._past = None if history is None else Past(history, _LEARNED[:3], (*_LEARNED, "status"))
+        self._learned: tuple[str, ...] = ()  # of `_LEARNED`, once it has seen the nodes
 
     def decide(self, view: View) -> Decision:
         self._learn(view)
@@ -130,12 +124,21 @@ class TimeBalanced:
         return Decision(assignments, demands=demands)
 
     def _learn(self, view: View) -> None:
-        if self._shared is None:
-            self._shared = any(node.capacities for node in view.nodes.values())
-        rows, self._unlearned = self._unlearned, []
-        for row in view.records_since(self._seen):
+        if not self._learned:
+            shared = any(node.capacities for node in view.nodes.values())
+            self._learned = _LEARNED if shared else _LEARNED[:3]
+            if self._past:
+                self._means = self._past.learned(_means_of, self._learned)
+        for row in view.records_since(self._seen, signals=False):
             self._seen += 1
             if row["status"] == COMPLETED:
-                rows.append([row.get(name) for name in _LEARNED])
-        for cells in rows:
-            self._means.learn(*(cells if self._shared else cells[:3]))
+                self._means.learn(*(row[name] for name in self._learned))
+
+
+def _means_of(history: pd.DataFrame, columns: tuple[str, ...]) -> RunningMeans:
+    means, kept = RunningMeans(), history[list(_LEARNED[:3])].notna().all(axis=1)
+    if "status" in history:
+        kept &= (history["status"] == COMPLETED).fillna(False)
+    for cells in history[kept].reindex(columns=columns).to_numpy().tolist():
+        means.learn(*cells)
+    return means

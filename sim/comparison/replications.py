@@ -13,7 +13,7 @@ from sim.comparison import catalogue
 from sim.comparison.catalogue import Recipe, Supplies
 from sim.comparison.statistics import all_differences, summarise
 from sim.comparison.training import stream
-from sim.engine.simulation import simulate
+from sim.engine.simulation import simulated
 from sim.runner import Finished, Runner
 from sim.spec.testbed import Testbed
 
@@ -52,16 +52,16 @@ class _Job:
 
     def __call__(self, cell: Sequence[Any]) -> dict[str, Any]:
         testbed, strategy, replication, _ = cell
-        outcome = simulate(
-            self.testbeds[testbed],
-            catalogue.make(self.strategies[strategy], self.supplies[testbed]),
-            stream(self.seed, "comparison", replication),
-        )
-        notes = outcome.notes
-        fell_back = notes["batch"][notes["note"].str.startswith(FELL_BACK)]
-        batches = outcome.batches.assign(fell_back=outcome.batches["batch"].isin(fell_back) * 1)
-        result = {"batches": batches.to_dict("records"), "deciding_s": outcome.deciding_s}
-        result["pipelines"] = outcome.pipelines.to_numpy(object).tolist()
+        made = catalogue.make(self.strategies[strategy], self.supplies[testbed])
+        seed = stream(self.seed, "comparison", replication)
+        with simulated(self.testbeds[testbed], made, seed) as simulation:
+            outcome = simulation.outcome(signals=False)
+        fell_back = {b for b, _, note in simulation.cluster.notes if note.startswith(FELL_BACK)}
+        batches = [
+            row._asdict() | {"fell_back": int(row.batch in fell_back)} for row in outcome.rows()
+        ]
+        result: dict[str, Any] = {"batches": batches, "deciding_s": outcome.deciding_s}
+        result["pipelines"] = simulation.cluster.pipelines.rows(outcome.records)
         if replication == 1:
             first = outcome.records[outcome.records["batch"] == 1]
             result["example"] = first[_GANTT_COLUMNS].to_dict("list")

@@ -1,13 +1,18 @@
 """What a simulation gives back."""
 
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from math import fsum, nan
+from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from offload.records import COMPLETED, HAZARDS
+from offload.records import COMPLETED
 from offload.runtime.pipelines import PipelineLog
 
 
@@ -42,27 +47,67 @@ class Outcome:
     @cached_property
     def batches(self) -> pd.DataFrame:
         """A row for each batch. docs/simulator.md defines the columns."""
-        table = pd.DataFrame(list(self._ends), columns=BatchEnd._fields).set_index("batch")
-        records = self.records
-        completed = records[records["status"] == COMPLETED]
-        counts = pd.DataFrame(
-            {
-                "tasks": completed.groupby("batch").size(),
-                "failures": records[records["status"] != COMPLETED].groupby("batch").size(),
-                **records.groupby(["batch", "task"], sort=False)[list(HAZARDS)]
-                .max()
-                .groupby("batch")
-                .sum(),
-            },
-            index=table.index,
-        )
-        table = table.join(counts.fillna(0).astype(int))
-        pipelines = completed.groupby(["batch", "pipeline"], sort=False)
-        latency = pipelines["end_s"].max() - pipelines["arrival_s"].min()
-        span = table["makespan_s"].replace(0, np.nan)
-        table["latency_s"] = latency.groupby("batch").mean()
-        table["throughput_per_s"] = table["tasks"] / span
-        held_s = records.groupby("batch")["seconds"].sum() - table.pop("unheld_s")
-        table["utilisation"] = held_s / (self._nodes * span)
-        first = ["makespan_s", "promised_s", *HAZARDS, "energy_j"]
-        return table[first + [name for name in table if name not in first]].reset_index()
+        return pd.DataFrame(self.rows(), columns=_Row._fields)
+
+    def rows(self) -> list[_Row]:
+        """Those of `batches`, without the cost of a data frame."""
+        attempts: dict[int, list[_Attempt]] = {end.batch: [] for end in self._ends}
+        columns = (self.records[name].tolist() for name in ("batch", *_Attempt._fields))
+        for batch, *values in zip(*columns, strict=True):
+            attempts.get(batch, []).append(_Attempt(*values))
+        return [_row(end, attempts[end.batch], self._nodes) for end in self._ends]
+
+
+class _Attempt(NamedTuple):
+    task: Hashable
+    pipeline: Hashable
+    status: str
+    arrival_s: float
+    end_s: float
+    seconds: float
+    overheated: int
+    memory_exceeded: int
+
+
+class _Row(NamedTuple):
+    batch: int
+    makespan_s: float
+    promised_s: float
+    overheated: int
+    memory_exceeded: int
+    energy_j: float
+    network_bytes: float
+    abandoned: int
+    tasks: int
+    failures: int
+    latency_s: float
+    throughput_per_s: float
+    utilisation: float
+
+
+def _row(end: BatchEnd, attempts: list[_Attempt], nodes: int) -> _Row:
+    completed = [a for a in attempts if a.status == COMPLETED]
+    pipelines = defaultdict(list)
+    for attempt in completed:
+        pipelines[attempt.pipeline].append(attempt)
+    latencies_s = [
+        max(a.end_s for a in own) - min(a.arrival_s for a in own)
+        for name, own in pipelines.items()
+        if pd.notna(name)
+    ]
+    span_s = end.makespan_s or nan
+    return _Row(
+        end.batch,
+        end.makespan_s,
+        end.promised_s,
+        overheated=len({a.task for a in attempts if a.overheated}),
+        memory_exceeded=len({a.task for a in attempts if a.memory_exceeded}),
+        energy_j=end.energy_j,
+        network_bytes=end.network_bytes,
+        abandoned=end.abandoned,
+        tasks=len(completed),
+        failures=len(attempts) - len(completed),
+        latency_s=fmean(latencies_s or [nan]),
+        throughput_per_s=len(completed) / span_s,
+        utilisation=(fsum(a.seconds for a in attempts) - end.unheld_s) / (nodes * span_s),
+    )

@@ -77,9 +77,10 @@ class Simulation:
             if self._idle_wakes > _MAX_IDLE_WAKES or not self._expecting():
                 raise cluster.error(rules.stall(self.view))
 
-    def outcome(self) -> Outcome:
+    def outcome(self, signals: bool = True) -> Outcome:
+        """Without `signals`, its records lack the `previous_*` columns, which saves time."""
         cluster = self.cluster
-        records, notes = cluster.journal.frame(), cluster.notes_frame()
+        records, notes = cluster.journal.frame(signals), cluster.notes_frame()
         ends, nodes = tuple(self._ends), len(cluster.nodes)
         return Outcome(records, notes, cluster.deciding_s, ends, nodes, cluster.pipelines)
 
@@ -115,7 +116,7 @@ class Simulation:
             cluster.note(note)
             for job in (cluster.jobs[task] for task in lost):
                 cluster.pipelines.abandoned[cluster.batch, job.task.pipeline] = job.arrival_s
-            warnings.warn(f"strategy {self._name!r}, batch {cluster.batch}: {note}", stacklevel=4)
+            warnings.warn(f"strategy {self._name!r}, batch {cluster.batch}: {note}", stacklevel=6)
         self._ends.append(
             BatchEnd(
                 cluster.batch,
@@ -171,14 +172,26 @@ def simulate(
     strategy does. `graph` replaces the workload's pipelines with any acyclic graph of tasks.
     `signals=False` saves time by leaving the `previous_*` columns of the records empty.
     """
+    with simulated(testbed, strategy, seed, graph, signals) as simulation:
+        return simulation.outcome()
+
+
+@contextmanager
+def simulated(
+    testbed: Testbed,
+    strategy: Strategy,
+    seed: int | np.random.SeedSequence,
+    graph: nx.DiGraph | None = None,
+    signals: bool = True,
+) -> Iterator[Simulation]:
+    """A simulation that has run to its end, to be read before it is released."""
     name = rules.name_of(strategy)
     with _rare_collections():
         simulation = Simulation(testbed, name, seed, graph, signals)
         while simulation.advance():
             simulation.apply(simulation.cluster.ask(strategy))
-        outcome = simulation.outcome()
+        yield simulation
         simulation.release()
-        return outcome
 
 
 @contextmanager

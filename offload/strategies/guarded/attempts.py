@@ -7,7 +7,6 @@ from math import inf, log, nan
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from offload.errors import InputError
 from offload.records import COMPLETED
 
 if TYPE_CHECKING:
@@ -37,6 +36,10 @@ class Attempt(NamedTuple):
     memory_exceeded: float
 
 
+NEEDED = ("kind", "node", "seconds")
+COLUMNS = (*Attempt._fields, "run", "status", _SIZE)  # all that are read
+
+
 def read(row: Mapping[Any, Any]) -> Attempt:
     numbers = (_number(row.get(name)) for name in Attempt._fields[4:])
     completed = row.get("status", COMPLETED) == COMPLETED
@@ -45,10 +48,7 @@ def read(row: Mapping[Any, Any]) -> Attempt:
 
 def runs(history: pd.DataFrame) -> Iterator[list[Attempt]]:
     """The attempts of each run in turn, since clocks start again in each."""
-    if missing := [name for name in ("kind", "node", "seconds") if name not in history]:
-        raise InputError(f"the history needs a column {missing[0]!r}")
     history = history.dropna(subset=["kind", "node"])
-    history = history[history.columns.intersection([*Attempt._fields, "run", "status", _SIZE])]
     groups = (
         history.groupby("run", sort=False, dropna=False) if "run" in history else [(0, history)]
     )
@@ -63,4 +63,4 @@ def log_size(predictors: Mapping[Any, Any]) -> float:
 
 
 def _number(value: Any) -> float:
-    return float(value) if isinstance(value, Real) and abs(float(value)) < inf else nan
+    return float(value) if isinstance(value, float | Real) and abs(float(value)) < inf else nan

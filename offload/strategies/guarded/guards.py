@@ -1,12 +1,12 @@
 """The rules that keep a task off a node, from the hazards that the records show."""
 
 from bisect import bisect_right
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import partial
 from math import inf, isnan
 
 from offload.strategies.guarded.attempts import Attempt
+from offload.strategies.past import Latest, latest_by_key
 
 _LONGER = 2.0  # an attempt speaks for any task that is expected to take over 1 / this of its time
 _MARGIN_C = 1.0
@@ -43,7 +43,7 @@ class HeatGuard:
     def __init__(self) -> None:
         self._overheated_from: dict[str, _Lowest] = defaultdict(_Lowest)
         self._falls: dict[str, _Lowest] = defaultdict(_Lowest)  # rises, negated
-        self._starts: dict[str, deque[float]] = defaultdict(partial(deque, maxlen=30))
+        self._starts: dict[str, Latest[float]] = latest_by_key(30)
         self._hottest_safe_c, self._coolest_overheated_c = -inf, inf  # means over an attempt
 
     def learn(self, attempt: Attempt) -> None:
@@ -102,7 +102,7 @@ class MemoryGuard:
     def __init__(self) -> None:
         self.room_bytes: dict[str, float] = {}
         self._exceeded: set[tuple[str, str]] = set()  # kinds and nodes
-        self._latest: dict[str, deque[Attempt]] = defaultdict(partial(deque, maxlen=256))
+        self._latest: dict[str, Latest[Attempt]] = latest_by_key(256)
         self._crowded: dict[str, list[Attempt]] = defaultdict(list)  # exceeded it beside others
 
     def learn(self, attempt: Attempt) -> None:

@@ -1,13 +1,13 @@
 """Runtimes, memory and downloads from running medians, scaled by input size."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from math import exp, log
 from operator import attrgetter
 from statistics import median
 
 from offload.strategies.guarded.attempts import Attempt
+from offload.strategies.past import Latest, latest_by_key
 
 _WINDOW = 15  # the latest attempts kept for a kind on a node, and the latest downloads of a node
 _PACE_WINDOW = 7  # a node's latest attempts of any kind, which show a change in its speed soonest
@@ -24,12 +24,11 @@ class RunningMedians:
     """
 
     def __init__(self) -> None:
-        self._cells: dict[tuple[str, str], deque[Attempt]] = defaultdict(
-            partial(deque, maxlen=_WINDOW)
-        )
-        self._latest: dict[str, deque[Attempt]] = defaultdict(partial(deque, maxlen=_PACE_WINDOW))
-        self._slowdowns: dict[str, deque[float]] = defaultdict(partial(deque, maxlen=_WINDOW))
-        self._memories: dict[str, deque[Attempt]] = defaultdict(partial(deque, maxlen=4 * _WINDOW))
+        self._cells: dict[tuple[str, str], Latest[Attempt]] = latest_by_key(_WINDOW)
+        self._latest: dict[str, Latest[Attempt]] = latest_by_key(_PACE_WINDOW)
+        self._slowdowns: dict[str, Latest[float]] = latest_by_key(_WINDOW)
+        self._memories: dict[str, Latest[Attempt]] = latest_by_key(4 * _WINDOW)
+        self._memory_bytes: dict[str, dict[float, float]] = defaultdict(dict)  # by kind and size
         self._new = self._kept = 0
         self._exponents: dict[str, float] = {}
         self._contention: dict[str, float] = {}
@@ -47,6 +46,7 @@ class RunningMedians:
             self._slowdowns[attempt.node].append(attempt.download_slowdown)
         if attempt.memory_bytes >= 0:
             self._memories[attempt.kind].append(attempt)
+            self._memory_bytes.pop(attempt.kind, None)
         if attempt.completed and attempt.seconds >= 0:
             self._cells[attempt.kind, attempt.node].append(attempt)
             self._latest[attempt.node].append(attempt)
@@ -83,13 +83,10 @@ class RunningMedians:
             )
         self._of_any = median(self._of_kind.values())
 
-    def seconds(self, kind: str, log_size: float, node: str) -> float:
-        """With no other task on the node."""
-        if node not in self._paces:
-            latest = self._latest[node]
-            errors = [self._alone(a) - self._usual(a.kind, a.log_size, node) for a in latest]
-            self._paces[node] = median(errors or [0.0])
-        return exp(self._usual(kind, log_size, node) + self._paces[node])
+    def seconds(self, kind: str, log_size: float, nodes: Iterable[str]) -> list[float]:
+        """On each of `nodes`, with no other task there."""
+        scale = self._scale(kind, log_size)
+        return [exp(self._level(kind, node) + scale + self._pace(node)) for node in nodes]
 
     def contention(self, kind: str) -> float:
         """What each co-runner adds to a runtime, as a share of the runtime alone."""
@@ -97,17 +94,29 @@ class RunningMedians:
 
     def memory_bytes(self, kind: str, log_size: float) -> float:
         """Of the kind's five latest attempts among the nearest in size; 0 if it has none."""
-        attempts = sorted(self._memories[kind], key=lambda a: -abs(a.log_size - log_size))
-        return median([a.memory_bytes for a in attempts[-5:]] or [0.0])
+        known = self._memory_bytes[kind]
+        if log_size not in known:
+            attempts = sorted(self._memories[kind], key=lambda a: -abs(a.log_size - log_size))
+            known[log_size] = median([a.memory_bytes for a in attempts[-5:]] or [0.0])
+        return known[log_size]
 
     def download_slowdown(self, node: str) -> float:
         return median(self._slowdowns[node] or [1.0])
 
-    def _usual(self, kind: str, log_size: float, node: str) -> float:
+    def _pace(self, node: str) -> float:
+        if node not in self._paces:
+            errors = [
+                self._alone(a) - (self._level(a.kind, node) + self._scale(a.kind, a.log_size))
+                for a in self._latest[node]
+            ]
+            self._paces[node] = median(errors or [0.0])
+        return self._paces[node]
+
+    def _level(self, kind: str, node: str) -> float:
         level = self._of_cell.get((kind, node))
         if level is None:
             level = self._of_kind.get(kind, self._of_any) + self._of_node.get(node, 0.0)
-        return level + self._scale(kind, log_size)
+        return level
 
     def _scale(self, kind: str, log_size: float) -> float:
         """In proportion to size until the records show otherwise."""

@@ -7,13 +7,13 @@ from typing import NamedTuple
 from offload.formats.resources import MEMORY
 from offload.runtime.capacity import Amounts
 from offload.runtime.protocol import Task, View
+from offload.strategies.backlog import left_s
 from offload.strategies.guarded.attempts import log_size
 from offload.strategies.guarded.guards import HeatGuard, MemoryGuard, least_hot
 from offload.strategies.guarded.medians import RunningMedians
 from offload.strategies.guarded.timeline import Slot, Timeline
 
 _MEMORY_MARGIN = 1.1
-_OVERDUE = 0.25  # a running task has at least this share of its time so far still to go
 _HEADROOM_C = 15.0  # more than a node is likely to gain while a task is in its queue
 _BYTES_PER_MBIT = 1e6 / 8
 
@@ -57,9 +57,9 @@ class Schedule:
         for name, node in nodes.items():
             running = node.running_tasks
             for task, run_s in running.items():
-                seconds = medians.seconds(task.kind, log_size(task.predictors), name)
+                [seconds] = medians.seconds(task.kind, log_size(task.predictors), [name])
                 seconds *= 1 + medians.contention(task.kind) * (len(running) - 1)
-                end_s = max(seconds - run_s, _OVERDUE * run_s)
+                end_s = left_s(seconds, run_s)
                 self._add(task, name, Slot(0.0, end_s, node.demands(task), self._loss(task)))
                 self._free_s[name] = max(self._free_s[name], end_s)
 
@@ -97,7 +97,7 @@ class Schedule:
         if key not in self._options:
             needed = _MEMORY_MARGIN * self._medians.memory_bytes(kind, size)
             nodes = self._memory.permitted(kind, needed, self._view.suitable(task))
-            seconds = {node: self._medians.seconds(kind, size, node) for node in nodes}
+            seconds = dict(zip(nodes, self._medians.seconds(kind, size, nodes), strict=True))
             limits = {node: self._heat.limit_c(node, seconds[node]) for node in nodes}
             now_c = self._temperatures_c
             options = [

@@ -14,6 +14,7 @@ from offload.strategies.guarded import attempts
 from offload.strategies.guarded.guards import HeatGuard, MemoryGuard
 from offload.strategies.guarded.medians import RunningMedians
 from offload.strategies.guarded.schedule import Placement, Schedule
+from offload.strategies.past import Past
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +22,22 @@ if TYPE_CHECKING:
 # A schedule takes this many ready tasks, or two for each that can run at once, and as many others.
 _HORIZON = 100
 _SHORTEST_WAKE_S = 0.5
+
+
+class _Known:
+    """All that the records have taught."""
+
+    def __init__(self, history: pd.DataFrame | None = None) -> None:
+        self.medians, self.heat, self.memory = RunningMedians(), HeatGuard(), MemoryGuard()
+        for run in attempts.runs(history) if history is not None else ():
+            self.learn(run)
+            self.memory.end_run()
+        self.medians.refresh()
+
+    def learn(self, ended: Iterable[attempts.Attempt]) -> None:
+        for attempt in ended:
+            for learner in (self.medians, self.heat, self.memory):
+                learner.learn(attempt)
 
 
 class Guarded:
@@ -35,24 +52,27 @@ class Guarded:
     name = "guarded"
 
     def __init__(self, history: pd.DataFrame | None = None) -> None:
-        self._medians, self._heat, self._memory = RunningMedians(), HeatGuard(), MemoryGuard()
+        past = None if history is None else Past(history, attempts.NEEDED, attempts.COLUMNS)
+        self._known = past.learned(_Known) if past else _Known()
         self._seen, self._wake_at_s = 0, -inf
         self._idle_since_s: dict[str, float] = {}
         self._order: dict[Task, None] = {}  # the longest chain first
-        for run in attempts.runs(history) if history is not None else ():
-            self._learn(run)
-            self._memory.end_run()
 
     def decide(self, view: View) -> Decision:
-        rows = view.records_since(self._seen)
+        rows = view.records_since(self._seen, signals=False)
         self._seen += len(rows)
-        self._learn(map(attempts.read, rows))
-        self._medians.refresh()
-        schedule = Schedule(view, self._medians, self._heat, self._memory, self._watch(view))
+        known = self._known
+        known.learn(map(attempts.read, rows))
+        known.medians.refresh()
+        schedule = Schedule(view, known.medians, known.heat, known.memory, self._watch(view))
         at_once = sum(min(view.nodes[n].capacities.get(CORES, 1), 64) for n in view.available)
         left = dict.fromkeys((False, True), max(_HORIZON, 2 * at_once))
         placements = []
-        for task in self._ranked(view):
+        order = list(self._ranked(view))
+        # Tasks that come after the last one that could be assigned have no say in the decision.
+        while order and not _assignable(view, order[-1], schedule):
+            order.pop()
+        for task in order:
             parents = [parent for parent in task.after if parent in view.tasks]
             if task.id in schedule.ends or not all(p in schedule.ends for p in parents):
                 continue
@@ -61,17 +81,12 @@ class Guarded:
                 placements.append(schedule.place(task))
         return self._commit(view, sorted(placements, key=lambda each: each.slot.start_s))
 
-    def _learn(self, ended: Iterable[attempts.Attempt]) -> None:
-        for attempt in ended:
-            for learner in (self._medians, self._heat, self._memory):
-                learner.learn(attempt)
-
     def _watch(self, view: View) -> dict[str, float]:
         """How long each node has been idle."""
         now_s, idle_s = view.now_s, {}
         for name in view.available:
             running = view.nodes[name].running_tasks
-            self._memory.settle(name, now_s - max(running.values(), default=0.0))
+            self._known.memory.settle(name, now_s - max(running.values(), default=0.0))
             if running:
                 self._idle_since_s.pop(name, None)
             idle_s[name] = 0.0 if running else now_s - self._idle_since_s.setdefault(name, now_s)
@@ -85,7 +100,7 @@ class Guarded:
             chain_s: dict[Hashable, float] = defaultdict(float)
             for task in reversed(list(tasks.values())):
                 size = attempts.log_size(task.predictors)
-                times = (self._medians.seconds(task.kind, size, node) for node in view.available)
+                times = self._known.medians.seconds(task.kind, size, view.available)
                 chain_s[task.id] += median(times)
                 for parent in task.after:
                     chain_s[parent] = max(chain_s[parent], chain_s[task.id])
@@ -114,3 +129,9 @@ class Guarded:
             return Decision(assignments, demands=demands)
         self._wake_at_s = now_s + wake_s
         return Decision(assignments, wake_s=wake_s, demands=demands)
+
+
+def _assignable(view: View, task: Task, schedule: Schedule) -> bool:
+    """Whether it is ready or queued, and not running."""
+    ready = not any(parent in view.tasks for parent in task.after)
+    return (ready or view.node_of(task.id) is not None) and task.id not in schedule.ends

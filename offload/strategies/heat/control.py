@@ -14,7 +14,8 @@ from scipy import special
 from offload.problems.arrays import Flags, Floats
 from offload.runtime.protocol import Task, View
 from offload.strategies.heat.node import NodeHeat
-from offload.strategies.heat.records import HeatRecords
+from offload.strategies.heat.records import COLUMNS, HeatRecords
+from offload.strategies.past import Past
 
 _STARTS_NEAR_LIMIT = 20  # in a batch, which share its risk
 _TARGET_SHARE = 0.5  # of the risk, so that a finite run is within it
@@ -40,7 +41,8 @@ class HeatControl:
     def __init__(self, history: pd.DataFrame, risk: float, learns: bool) -> None:
         self.on = self.gave_up = False
         self.target_risk = _TARGET_SHARE * risk
-        self._risk, self._records, self._seen = risk, HeatRecords(history, learns), 0
+        self._risk, self._seen = risk, 0
+        self._records = Past(history, (), COLUMNS).learned(HeatRecords, learns)
         self._fewest_errors = self._errors = float(-special.ndtri(risk / _STARTS_NEAR_LIMIT))
         self._hot_share = 0.0  # of the recent batches
         self._batch, self._overheated, self._planned = 0, False, False
@@ -55,7 +57,7 @@ class HeatControl:
 
     def observe(self, view: View, shift: float) -> None:
         """Call it at every decision, with the forecaster's `hazard_shifts` for overheating."""
-        rows = view.records_since(self._seen)
+        rows = view.records_since(self._seen, signals=False)
         self._seen += len(rows)
         self._records.add(rows)
         self._errors = self._fewest_errors + _ERRORS_A_SHIFT * max(shift, 0.0)

@@ -15,12 +15,12 @@ import numpy as np
 from offload.formats.resources import CORES
 from offload.problems.arrays import Floats
 from offload.runtime.protocol import NodeState, Task
+from offload.strategies import backlog
 from offload.strategies.heat.model import HeatModel, State
 from offload.strategies.heat.records import HeatRecords
 
 _LONGEST_WAIT_S = 45.0  # by then the chip has cooled, and the board would take minutes
 _WAITS_S = np.append(0, np.geomspace(0.05, _LONGEST_WAIT_S, 22))[:, None]  # that are tried
-_OVERDUE = 0.25  # a running task has at least this share of its time so far still to go
 # A real worker starts its next task before the strategy is asked, so this much work is checked.
 _LOOKAHEAD_S = 1.0
 _STAGES = (0.2, 0.5, 0.9)  # of a plan, at which a busy node's waits are sampled
@@ -106,4 +106,4 @@ class NodeHeat:
         return self.records.share(task.kind, self.node.name)
 
     def _left_s(self, task: Task, run_s: float) -> float:
-        return max(self.seconds[task.id] - run_s, _OVERDUE * run_s)
+        return backlog.left_s(self.seconds[task.id], run_s)

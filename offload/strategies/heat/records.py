@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict, deque
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import partial
+from functools import lru_cache
 from math import exp, inf, isfinite, nan
 from statistics import median
 from typing import Any
@@ -18,6 +18,7 @@ from offload.formats.logs.rows import numbers_or_nan
 from offload.records import CO_RUNNERS
 from offload.runtime.protocol import NodeState
 from offload.strategies.heat.model import HeatModel, Sample, State
+from offload.strategies.past import Latest, latest_by_key
 
 # As in `Sample`, and then the outcome.
 _COLUMNS = (
@@ -29,18 +30,22 @@ _LATEST_SAMPLES = 12  # that its chip may still feel
 _MOST_SHARES = 15  # of a kind, for its median
 _SATURATED = 0.99
 _BETWEEN_RUNS_S = 1000.0
+COLUMNS = ("run", "kind", "node", *_COLUMNS)  # all that are read of a history
+
+# Runs that start from the same history begin with the same fits.
+_fit = lru_cache(maxsize=64)(HeatModel.fit)
 
 
 class HeatRecords:
     """It begins with `history`. Unless it `learns`, later records only tell the recent load."""
 
     def __init__(self, history: pd.DataFrame, learns: bool) -> None:
-        self._samples: dict[str, deque[Sample]] = defaultdict(partial(deque, maxlen=_MOST_SAMPLES))
-        self._latest: dict[str, deque[Sample]] = defaultdict(partial(deque, maxlen=_LATEST_SAMPLES))
+        self._samples: dict[str, Latest[Sample]] = latest_by_key(_MOST_SAMPLES)
+        self._latest: dict[str, Latest[Sample]] = latest_by_key(_LATEST_SAMPLES)
         self._models: dict[str, HeatModel | None] = {}
         self._unfitted: Counter[str] = Counter()
         # By kind and node, and with None by kind alone.
-        self._shares: dict[tuple[str, str | None], deque[float]] = {}
+        self._shares: dict[tuple[str, str | None], Latest[float]] = {}
         self._backgrounds: dict[str, tuple[float, float, float]] = {}  # when, its share, and its L
         self._hottest_safe_c, self._any_overheated = -inf, False
         self._learns, self._origin_s = True, 0.0
@@ -63,7 +68,7 @@ class HeatRecords:
         """None until the node has run enough tasks."""
         samples = self._samples[node]
         if self._unfitted[node] >= _NEW_FOR_REFIT:
-            self._models[node], self._unfitted[node] = HeatModel.fit(samples), 0
+            self._models[node], self._unfitted[node] = _fit(tuple(samples)), 0
         return self._models.get(node)
 
     def state(self, node: NodeState, model: HeatModel, now_s: float) -> State:
@@ -115,5 +120,5 @@ class HeatRecords:
         self._samples[node].append(sample)
         self._unfitted[node] += 1
         for key in () if sample.co_runners else ((kind, node), (kind, None)):
-            shares = self._shares.setdefault(key, deque(maxlen=_MOST_SHARES))
+            shares = self._shares.setdefault(key, Latest(maxlen=_MOST_SHARES))
             shares.append(1.0 if busy > _SATURATED else max(busy - other, 0.0))

@@ -60,23 +60,25 @@ def test_medians_scale_by_size_as_each_kind_does_and_ignore_an_outlier():
         *({"kind": "flat", "input_bytes": x, "seconds": 5 if x != 4e3 else 500} for x in sizes),
         {"kind": "once", "input_bytes": 1e3, "seconds": 3},
     )
-    seconds = [made.seconds(kind, log(1e4), "a") for kind in ("square", "flat", "once")]
+    seconds = [made.seconds(kind, log(1e4), ["a"])[0] for kind in ("square", "flat", "once")]
     assert seconds == pytest.approx([100, 5, 30])
 
 
 def test_medians_fall_back_for_a_new_pair_kind_or_node():
     times = {("x", "a"): 1, ("x", "b"): 3, ("y", "a"): 2, ("y", "b"): 6, ("z", "a"): 4}
     made = medians(*({"kind": k, "node": n, "seconds": s} for (k, n), s in times.items()))
-    assert made.seconds("z", 0, "b") == pytest.approx(12, rel=0.01)
-    assert made.seconds("new", 0, "a") == pytest.approx(2, rel=0.01)
-    assert 1 < made.seconds("x", 0, "new") < 3
+    assert made.seconds("z", 0, ["b"])[0] == pytest.approx(12, rel=0.01)
+    assert made.seconds("new", 0, ["a"])[0] == pytest.approx(2, rel=0.01)
+    assert 1 < made.seconds("x", 0, ["new"])[0] < 3
 
 
 def test_medians_follow_a_node_that_slows_and_learn_contention():
     slowed = medians(*[{"kind": k} for k in "xy" * 15], *[{"kind": "x", "seconds": 2}] * 4)
-    assert slowed.seconds("y", 0, "a") == pytest.approx(2)
+    assert slowed.seconds("y", 0, ["a"])[0] == pytest.approx(2)
     crowded = medians(*({"co_runners": k, "seconds": 2 * (1 + 0.5 * k)} for k in range(4)))
-    assert (crowded.contention("task"), crowded.seconds("task", 0, "a")) == pytest.approx((0.5, 2))
+    assert (crowded.contention("task"), crowded.seconds("task", 0, ["a"])[0]) == pytest.approx(
+        (0.5, 2)
+    )
 
 
 @pytest.mark.parametrize(("start_c", "node"), [(IDLE_C - 1, "b"), (IDLE_C + 5, "a"), (nan, "a")])
