@@ -100,10 +100,8 @@ def backtest(
                 warnings.simplefilter("ignore", ForecastWarning)
                 warnings.simplefilter("default", NotConvergedWarning)
                 draws = default_draws(batch.seconds.size, risk, _MOST_DURATIONS)
-                result, medians = batch.promise(
-                    forecaster, draws, seed + number, risk=risk, **chosen
-                )
-            took_s = batch.makespan_s(result.plan)
+                result, posed = batch.promise(forecaster, draws, seed + number, risk=risk, **chosen)
+            took_s, medians = batch.makespan_s(result.plan), np.median(posed.durations, axis=0)
             best = solve(batch.problem(batch.seconds), **chosen, seed=seed).plan
             rows.append(
                 {

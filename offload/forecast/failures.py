@@ -89,7 +89,7 @@ class Failures:
     ) -> None:
         """Add the time that failures cost to `durations` (draws, tasks, nodes), in place."""
         counts = self.counts
-        if not counts[["node_failures", "retries"]].to_numpy().any():
+        if not (counts["node_failures"].to_numpy().any() or counts["retries"].to_numpy().any()):
             return
         whole_s = durations.copy()
         if counts["node_failures"].any():

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from offload.errors import InputError, blaming
-from offload.forecast import order, refits, settings, storage, tables, training
+from offload.forecast import order, refits, saving, settings, storage, tables, training
 from offload.forecast.arrays import Floats
-from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.failures import Failures
-from offload.forecast.features.responses import Response, numbers
-from offload.forecast.features.schema import Schema, labels, require
+from offload.forecast.features.schema import labels, require
 from offload.forecast.features.state import without_own_load
-from offload.forecast.history import FEWEST_ROWS, History, Records, as_log, usable, with_failed
-from offload.forecast.holdout import Backtest, hold_out
+from offload.forecast.history import History, Records, as_log, usable, with_failed
+from offload.forecast.holdout import Backtest, try_out
 from offload.forecast.intervals import summarise
+from offload.forecast.learning import FEWEST_DRAWS, Learning
 from offload.forecast.model import Model, Query, Shift
 from offload.forecast.notices import (
     ForecastWarning,
@@ -34,7 +33,7 @@ from offload.forecast.quantiles import upper_quantiles
 from offload.forecast.regression import Progress
 from offload.forecast.replay import SEEDING_DRAWS, seed_track_record
 from offload.forecast.sharing import read_co_runners
-from offload.forecast.steps import Steps
+from offload.forecast.threads import one_blas_thread
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs import LogOptions
@@ -46,9 +45,9 @@ from offload.planning.certificate import Evidence
 from offload.planning.result import Result
 from offload.problems.arrays import check_amount, check_count, check_probability
 from offload.problems.scenarios import Hazard, Scenarios
-from offload.records import CO_RUNNERS, HAZARDS, RESPONSES
+from offload.records import CO_RUNNERS, HAZARDS
 
-_FEWEST_DRAWS, _FEWEST_MAX_ROWS = 20, 10
+_FEWEST_MAX_ROWS = 10
 _WIDEST_TAIL = 0.25  # of an upper quantile
 
 
@@ -72,19 +71,16 @@ class Forecaster:
         responses: Sequence[str] = (),
         ignore: Sequence[str] = (),
     ) -> None:
-        self._seed = check_count("seed", seed, 0)
-        self._draws = check_count("draws", draws, _FEWEST_DRAWS)
-        self._max_rows = check_count("max_rows", max_rows, _FEWEST_MAX_ROWS)
-        self._added, self._ignore = tuple(responses), tuple(ignore)
-        self._kept: tuple[str, ...] = ()  # predictors of an older file, whose name is now taken
-        self._state: Model | None = None
-        self._log: list[History] = []  # the records of the fit, and then those of each update
-        self._since_fit: Counter[str] = Counter()  # by kind, the records since the last fit
+        self._learning = Learning(
+            check_count("seed", seed, 0),
+            check_count("draws", draws, FEWEST_DRAWS),
+            check_count("max_rows", max_rows, _FEWEST_MAX_ROWS),
+            tuple(responses),
+            tuple(ignore),
+        )
         self._track_record = TrackRecord()
         self._hazard_shifts: dict[str, float] = {}  # of the log odds, by plans' outcomes
         self._failures = Failures()
-        self._steps, self._new_outcomes = Steps(), 0  # since the last update
-        self._node_table: pd.DataFrame | None = None
         # How the log's file was read, so that later logs and tasks are read in the same way.
         self.log_options = LogOptions()
 
@@ -96,15 +92,15 @@ class Forecaster:
         `records` is a frame, a log's path, or what `read_logs` gave. The track record starts anew,
         from a replay of the log's last batches, or empty if `replay` is false.
         """
-        if isinstance(records, pd.DataFrame):
-            log, added = None, self._added
-        else:
+        learning, log = self._learning, None
+        if not isinstance(records, pd.DataFrame):
             log = as_log(records, self.log_options)
-            named = [name for name in log.named("response") if name not in self._ignore]
-            records, added = log.records, tuple(dict.fromkeys((*self._added, *named)))
-        own = tuple(records.columns) if log else self._own_columns
+            named = [name for name in log.named("response") if name not in learning.ignore]
+            learning = replace(learning, added=tuple(dict.fromkeys((*learning.added, *named))))
+            records = log.records
+        own = tuple(records.columns) if log else learning.own_columns
         history = History.of(usable(records, own))
-        self._learn(history, training.part_of(progress, 0, 4, 4 + replay), added)
+        self._learning = learning.fitted(history, training.part_of(progress, 0, 4, 4 + replay))
         self.log_options = log.options if log else self.log_options
         self._failures, self._hazard_shifts = Failures().added(with_failed(records, log), own), {}
         self._track_record = TrackRecord()  # in case the replay is interrupted
@@ -127,42 +123,18 @@ class Forecaster:
         With `revise`, an unusual step has the last three updates learned again, so that their
         errors widen neither the noise nor, through the track record, later promises.
         """
-        if self._state is None:
+        before, log = self._learning, None
+        if before.state is None:
             return self.fit(records)
-        log = None
         if not isinstance(records, pd.DataFrame):
             log = as_log(records, self.log_options)
             records = self.unseen(log.records)
-        model, new = self._state, usable(records, self._own_columns)
-        new = new.assign(**{name: np.nan for name in self.predictors if name not in new})
-        for name in (name for name in (*RESPONSES, *self._added) if name in new):
-            if name not in self._ignore and not np.isnan(values := numbers(new, name)).all():
-                Response.learn(name, values, gives_durations=False)  # refuses impossible values
-        later = [self._log[-1].next(new)] if len(new) else []
-        failures = self._failures.added(with_failed(records, log), self._own_columns)
-        since_fit = self._since_fit + Counter(new["kind"])
-        if refit is None and refits.sharing_has_doubled(model, self._log, new):
-            refit = True
-        if refit is None and refits.records_have_doubled(model, since_fit):
-            # The levels and the noise of a log in batches need no regression.
-            kept = History.joined(self._log + later).records
-            schema = Schema.learn(kept, self._added, self._ignore, self._kept)
-            refit = bool(schema.predictors) or len(schema.responses) > len(model.levels)
-            refit, since_fit = refit or not model.moves, Counter()
-        if refit:
-            steps, outcomes = self._steps, self._new_outcomes
-            self._learn(History.joined(self._log + later))
-            if revise:
-                rng = np.random.default_rng(self._seed)
-                self._steps, explained = steps.again(self._model, self._log[0], outcomes, rng)
-                self._track_record = self._track_record.excused(explained)
+        new = before.checked(usable(records, before.own_columns))
+        failures = self._failures.added(with_failed(records, log), before.own_columns)
+        self._learning, explained = before.updated(new, refit, revise)
+        self._track_record, self._failures = self._track_record.excused(explained), failures
+        if self._model is not before.model:
             point_out_convergence(self._model)
-        elif later:
-            self._observe(later[0], np.random.default_rng([self._seed, since_fit.total()]), revise)
-            self._log, self._since_fit = self._log + later, since_fit
-            if sum(map(len, self._log)) > 2 * self._max_rows:
-                self._log = [self._history]
-        self._failures = failures
         return self
 
     def unseen(self, records: pd.DataFrame) -> pd.DataFrame:
@@ -170,11 +142,12 @@ class Forecaster:
 
         Records without a time or a batch are recognised only if the log begins with all of them.
         """
-        records = usable(records, self._own_columns)
-        if not self._log:
+        learning = self._learning
+        records = usable(records, learning.own_columns)
+        if not learning.log:
             return records
-        kept = History.joined(self._log).records
-        return records[~order.seen(records, kept, thinned=len(kept) >= self._max_rows)]
+        kept = History.joined(learning.log).records
+        return records[~order.seen(records, kept, thinned=len(kept) >= learning.max_rows)]
 
     def record_outcome(
         self,
@@ -190,7 +163,7 @@ class Forecaster:
         taken to include the present factor of `evidence`, unless `factor` gives an earlier one.
         """
         self._track_record = self._track_record.added(result, makespan_s, risk, factor=factor)
-        self._new_outcomes += 1
+        self._learning = replace(self._learning, outcomes=self._learning.outcomes + 1)
         return self
 
     def record_hazard(self, name: str, chance: float, befell: bool) -> Forecaster:
@@ -250,7 +223,7 @@ class Forecaster:
             with blaming(table):
                 return self.use_node_table(scores)
         self._model.benchmarks(table)
-        self._node_table = table
+        self._learning = replace(self._learning, node_table=table)
         return self
 
     @property
@@ -286,7 +259,7 @@ class Forecaster:
     @property
     def records(self) -> pd.DataFrame:
         """The records that are kept: of a very long log, only `max_rows`."""
-        return self._history.records.copy() if self._log else pd.DataFrame()
+        return self._learning.history.records.copy() if self._learning.log else pd.DataFrame()
 
     def predict(
         self,
@@ -315,8 +288,8 @@ class Forecaster:
         point_out_co_runners(self._model, query)
         ids = tasks.get("task", tasks.index).to_numpy()
         places = pd.DataFrame({"task": ids.repeat(len(names)), "node": names * len(ids)})
-        seed = self._seed if seed is None else check_count("seed", seed, 0)
-        statistics = summarise(self._model, query, self._scores, level, seed)
+        seed = self._learning.seed if seed is None else check_count("seed", seed, 0)
+        statistics = summarise(self._model, query, self._learning.scores, level, seed)
         return tables.by_response(self._model, places, statistics)
 
     def score(self, records: pd.DataFrame, level: float = 0.9) -> pd.DataFrame:
@@ -325,30 +298,17 @@ class Forecaster:
         Columns row (of `records`' index), node, kind, response, actual, mean, median, lower, upper.
         Records that continue the log in time are forecast batch by batch, each after the earlier.
         """
-        level, model = check_probability("level", level), self._model
-        records = usable(records, self._own_columns)
+        level, learning = check_probability("level", level), self._learning
+        model, scores, last = learning.model, learning.scores, learning.log[-1]
+        records = usable(records, learning.own_columns)
         records = records[~is_censored(records).to_numpy()]
-        point_out(model, model.past(records), self._scores, records, 1)
-        follows = model.moves and order.follows(records, self._log[-1].records)
-        later = self._log[-1].next(records) if follows else None
-        return tables.beside_actual(model, records, later, self._scores, level, self._seed)
+        point_out(model, model.past(records), scores, records, 1)
+        later = last.next(records) if model.moves and order.follows(records, last.records) else None
+        return tables.beside_actual(model, records, later, scores, level, learning.seed)
 
     def backtest(self, level: float = 0.9, progress: Progress | None = None) -> Backtest | None:
         """Fit again without a fifth of the records, and score on those. None if they are few."""
-        level, design = check_probability("level", level), self._model.design
-        history = self._history
-        held, which = hold_out(history, design)
-        complete = ~is_censored(history.records).to_numpy()
-        if not (held & complete).any() or (complete & ~held).sum() < FEWEST_ROWS:
-            return None
-        rest, tried = history.take(~held), history.take(held & complete)
-        added = [name for name in self._added if rest.records[name].notna().any()]
-        draws = max(self._draws // 2, _FEWEST_DRAWS)
-        trial: Forecaster = self._trial(draws, added, self._ignore)
-        trial._learn(rest, progress)
-        later = tried if which == "latest" else None
-        scored = tables.beside_actual(trial._model, tried.records, later, None, level, self._seed)
-        return Backtest.of(scored, which, level)
+        return try_out(self._learning, check_probability("level", level), progress)
 
     def scenarios(
         self,
@@ -381,7 +341,7 @@ class Forecaster:
         query = query.beside(read_co_runners(co_runners, len(tasks), len(names)))
         point_out_co_runners(self._model, query)
         rng = np.random.default_rng(seed)
-        drawn = draw_scenarios(self._model, query, self._scores, draws, rng)
+        drawn = draw_scenarios(self._model, query, self._learning.scores, draws, rng)
         for name, hazard in (drawn.hazards or {}).items():
             if name in self._hazard_shifts and isinstance(hazard, Hazard):
                 hazard.margins[...] += self._hazard_shifts[name]
@@ -413,22 +373,10 @@ class Forecaster:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file, which also holds the records and the track record."""
-        table, columns = self._node_table, {"responses": self._added, "ignore": self._ignore}
-        sizes = {"draws": self._draws, "max_rows": self._max_rows}
-        content = {
-            "settings": {"seed": self._seed, **sizes, **columns},
-            "log_options": self.log_options,
-            "model": self._model,
-            "log": self._history,
-            "records_since_fit": self._since_fit,
-            "track_record": self._track_record,
-            "failures": self._failures,
-            "hazard_shifts": self._hazard_shifts,
-            "steps": self._steps,
-            "outcomes_since_update": self._new_outcomes,
-            "scores": None if table is None else table.rename_axis("node").reset_index(),
-        }
-        storage.write(path, content)
+        saved = saving.Saved(
+            self._learning, self._track_record, self._failures, self._hazard_shifts
+        )
+        storage.write(path, saving.content_of(saved, self.log_options))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Forecaster:
@@ -437,87 +385,38 @@ class Forecaster:
             loaded = cls(**content["settings"])
             loaded.log_options = content["log_options"]
             if "records" in content:
-                loaded._kept = (CO_RUNNERS,) * (CO_RUNNERS in content["records"])
+                kept = (CO_RUNNERS,) * (CO_RUNNERS in content["records"])
+                loaded._learning = replace(loaded._learning, kept=kept)
                 loaded.fit(content["records"])
             else:
-                loaded._state, loaded._log = content["model"], [content["log"]]
-                loaded._kept = (CO_RUNNERS,) * (not loaded._model.schema.counts_co_runners)
-                loaded._since_fit = Counter(content["records_since_fit"])
-                loaded._track_record = content["track_record"]
-                loaded._hazard_shifts = content.get("hazard_shifts", {})
-                loaded._steps = content.get("steps", Steps())
-                loaded._new_outcomes = content.get("outcomes_since_update", 0)
-                loaded._failures = content.get("failures") or Failures().added(
-                    loaded.records, loaded._own_columns
-                )
+                saved = saving.restored(loaded._learning, content)
+                loaded._learning, loaded._track_record = saved.learning, saved.track_record
+                loaded._failures, loaded._hazard_shifts = saved.failures, saved.hazard_shifts
             if content["scores"] is not None:
                 loaded.use_node_table(content["scores"].set_index("node"))
         return loaded
 
     @property
     def _model(self) -> Model:
-        if self._state is None:
-            raise InputError("the forecaster has learned nothing yet; call fit(records) first")
-        return self._state
+        return self._learning.model
 
-    @property
-    def _own_columns(self) -> tuple[str, ...]:
-        """Those that the caller or the last fit has given another use than a status."""
-        learned = self._log[0].records.columns.drop("status", errors="ignore") if self._log else ()
-        return (*self._added, *self._ignore, *learned)
-
-    @property
-    def _history(self) -> History:
-        return History.joined(self._log).thinned(self._max_rows)
-
-    @property
-    def _scores(self) -> Benchmarks | None:
-        return None if self._node_table is None else self._model.benchmarks(self._node_table)
-
-    def _learn(
-        self, history: History, progress: Progress | None = None, added: tuple[str, ...] = ()
-    ) -> None:
-        sample, added = history.thinned(self._max_rows), added or self._added
-        model = training.learn(
-            history, sample, added, self._ignore, self._kept, self._draws, self._seed, progress
-        )
-        if self._node_table is not None:
-            model.benchmarks(self._node_table)
-        self._state, self._log, self._since_fit, self._added = model, [sample], Counter(), added
-        self._steps, self._new_outcomes = Steps(), 0
-
-    def _observe(self, later: History, rng: np.random.Generator, revise: bool) -> None:
-        if revise:
-            self._steps, explained = self._steps.observe(
-                self._model, later, self._new_outcomes, rng
-            )
-            self._track_record = self._track_record.excused(explained)
-        else:
-            self._model.observe(later, rng)
-            self._steps = Steps()
-        self._new_outcomes = 0
-
-    def _trial(self, draws: int, added: Sequence[str], ignore: Sequence[str]) -> Forecaster:
-        """One like this that has learned nothing, to be tried on part of the records."""
-        trial = Forecaster(
-            self._seed, draws=draws, max_rows=self._max_rows, responses=added, ignore=ignore
-        )
-        trial._kept = self._kept
-        return trial
-
+    @one_blas_thread()
     def _replayed(self, records: pd.DataFrame, progress: Progress | None) -> TrackRecord:
-        duration = self._model.schema.responses[0].name
-        others = [n for n in (*self._ignore, *self._added, *self.responses) if n != duration]
+        own, duration = self._learning, self._model.schema.responses[0].name
+        others = [n for n in (*own.ignore, *own.added, *self.responses) if n != duration]
         others += [CO_RUNNERS] * (CO_RUNNERS not in records)  # judged on the whole log
-        trial: Forecaster = self._trial(SEEDING_DRAWS, (), others)
+        trial: Forecaster = Forecaster()
+        trial._learning = own.trial(SEEDING_DRAWS, (), others)
 
         def learn(new: pd.DataFrame) -> None:
-            if trial._state is None:
-                trial._learn(History.of(new))
+            """These records have been checked, and a replay draws no failures."""
+            if (known := trial._learning).state is None:
+                trial._learning = known.fitted(History.of(new))
             else:
-                trial.update(new, refit=refits.sharing_has_doubled(trial._state, trial._log, new))
+                refit = refits.sharing_has_doubled(known.model, known.log, new)
+                trial._learning = known.updated(new, refit, revise=False)[0]
 
-        return seed_track_record(trial, learn, records, self._seed, progress)
+        return seed_track_record(trial, learn, records, own.seed, progress)
 
     def _nodes(self, nodes: Iterable[Hashable] | None) -> list[Hashable]:
         names: list[Hashable] = list(self.nodes if nodes is None else nodes)
@@ -534,5 +433,5 @@ class Forecaster:
             state = without_own_load(state, model.schema.co_runners(state))
         readings = None if state is None else model.schema.readings(state, names)
         query = model.future(tasks, names, readings)
-        point_out(model, query, self._scores, tasks, len(names))
+        point_out(model, query, self._learning.scores, tasks, len(names))
         return query

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from offload.forecast import settings
+from offload.forecast import settings, tables
 from offload.forecast.arrays import Flags, group_codes
 from offload.forecast.features.design import Design
-from offload.forecast.history import History
+from offload.forecast.history import FEWEST_ROWS, History
+from offload.forecast.learning import FEWEST_DRAWS, Learning
+from offload.forecast.regression import Progress
+from offload.formats.logs.rows import is_censored
 
 _FEWEST_SIZES = 5
 _FEWEST_TRIED = 5
@@ -55,6 +58,21 @@ def relative_errors(scored: pd.DataFrame) -> pd.Series:
 def covered(scored: pd.DataFrame) -> pd.Series:
     slack = _ROUNDING * scored["actual"].abs()
     return scored["actual"].between(scored["lower"] - slack, scored["upper"] + slack)
+
+
+def try_out(learning: Learning, level: float, progress: Progress | None) -> Backtest | None:
+    """As `Forecaster.backtest`."""
+    design, history = learning.model.design, learning.history
+    held, which = hold_out(history, design)
+    complete = ~is_censored(history.records).to_numpy()
+    if not (held & complete).any() or (complete & ~held).sum() < FEWEST_ROWS:
+        return None
+    rest, tried = history.take(~held), history.take(held & complete)
+    added = [name for name in learning.added if rest.records[name].notna().any()]
+    trial = learning.trial(max(learning.draws // 2, FEWEST_DRAWS), added, learning.ignore)
+    model, later = trial.fitted(rest, progress).model, tried if which == "latest" else None
+    scored = tables.beside_actual(model, tried.records, later, None, level, learning.seed)
+    return Backtest.of(scored, which, level)
 
 
 def hold_out(history: History, design: Design) -> tuple[Flags, str]:

@@ -10,12 +10,14 @@ from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.errors import level_errors, task_errors
 from offload.forecast.features.responses import Response
 from offload.forecast.model import Model, Query
+from offload.forecast.threads import one_blas_thread
 
 STATISTICS = ("mean", "median", "lower", "upper")
 _CHUNK_ROWS = 500
 _FEWEST_DRAWS = 1000
 
 
+@one_blas_thread()
 def summarise(
     model: Model, query: Query, scores: Benchmarks | None, level: float, seed: int
 ) -> Floats:

@@ -56,10 +56,12 @@ def clock(records: pd.DataFrame) -> Floats:
     start = times(records)
     if not has(records, "batch"):
         return start
-    ends = pd.Series(start).groupby(episodes(records, "run", "batch")).agg(["min", "max"])
+    batch = episodes(records, "run", "batch")
+    first, last = _least(batch, start), -_least(batch, -start)
     # Where each batch has a clock of its own, their starts lie closer than their lengths.
-    apart = ends["min"].max() - ends["min"].min() > ends.diff(axis=1)["max"].median()
-    if (len(ends) == 1 or apart) and np.isfinite(start).any():
+    if np.isfinite(start).any() and (
+        len(first) == 1 or np.nanmax(first) - np.nanmin(first) > np.nanmedian(last - first)
+    ):
         return start
     labels = pd.to_numeric(records["batch"].astype(object), errors="coerce")
     return labels.to_numpy(float) if labels.notna().all() else np.full(len(records), np.nan)
@@ -74,8 +76,7 @@ def batches(records: pd.DataFrame, size: int) -> Ints:
     run, moment = episodes(records, "run"), np.nan_to_num(clock(records), nan=-np.inf)
     by_time = is_cut_by_time(records)
     group = group_codes(run, moment) if by_time else episodes(records, "run", "batch")
-    first = pd.DataFrame({"run": run, "moment": moment}).groupby(group).min()
-    rank = np.argsort(np.lexsort((first["moment"], first["run"])))[group]
+    rank = np.argsort(np.lexsort((_least(group, moment), _least(group, run))))[group]
     if not by_time:
         return rank
     counts = np.bincount(rank)
@@ -124,3 +125,10 @@ def walk_forward(records: pd.DataFrame, batch: Ints) -> Iterator[tuple[Ints, Int
         goes_on = end[running] > start[rows].min()
         yield running[~goes_on], rows
         running = np.concatenate([running[goes_on], rows])
+
+
+def _least(groups: Ints, values: Floats | Ints) -> Floats:
+    """Of each group, NaN aside."""
+    least = np.full(groups.max(initial=-1) + 1, np.nan)
+    np.fmin.at(least, groups, values)
+    return least

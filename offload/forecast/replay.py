@@ -73,15 +73,16 @@ class Batch:
 
     def promise(
         self, forecaster: Forecaster, draws: int, seed: int, **options: Any
-    ) -> tuple[Result, Floats]:
-        """The plan with its promise, and the median forecasts (tasks, nodes).
+    ) -> tuple[Result, Problem]:
+        """The plan with its promise, and the problem that it solves.
 
         The outcome is made of recorded runtimes, so each is forecast beside its co-runners.
         """
         # A plan knows each node's state as its first task finds it.
-        first = self.records.iloc[np.argsort(order.times(self.records), kind="stable")]
-        state = first.drop_duplicates("node").set_index("node")
-        tasks = self.tasks.drop(columns=list(NODE_STATE), errors="ignore")
+        by_time = np.argsort(order.times(self.records), kind="stable")
+        first = np.unique(group_codes(self.records["node"])[by_time], return_index=True)[1]
+        state = self.records.iloc[by_time[first]].set_index("node")
+        tasks = self.tasks.loc[:, ~self.tasks.columns.isin(NODE_STATE)]
         beside = np.zeros(self.seconds.shape)
         if forecaster.co_runners and CO_RUNNERS in self.records:
             beside = np.nan_to_num(numbers(self.records, CO_RUNNERS))[self.rows] * self.measured
@@ -102,8 +103,7 @@ class Batch:
             **vars(_beside(drawn, beside)),
             input_s=np.where(self.measured, 0.0, np.inf),
         )
-        result = planning.plan(problem, forecaster, seed=seed, **options)
-        return result, np.median(problem.durations, axis=0)
+        return planning.plan(problem, forecaster, seed=seed, **options), problem
 
     def makespan_s(self, plan: Plan) -> float:
         sums = (self.seconds[list(plan.sequences.get(n, ())), i] for i, n in enumerate(self.nodes))

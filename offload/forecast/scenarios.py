@@ -16,6 +16,7 @@ from offload.forecast.arrays import Floats, Ints, paired
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.errors import Error, level_errors, task_errors
 from offload.forecast.model import CHUNK_ROWS, Model, Query
+from offload.forecast.threads import one_blas_thread
 from offload.problems.scenarios import Hazard, Scenarios
 from offload.records import HAZARDS, THROUGHPUT_WINDOW_S
 
@@ -23,6 +24,7 @@ _LONGEST_LOG_S = 40.0
 _TRANSPOSED_ROWS = 64  # at a time, so that they stay in the cache
 
 
+@one_blas_thread()
 def draw_scenarios(
     model: Model, query: Query, scores: Benchmarks | None, draws: int, rng: np.random.Generator
 ) -> Scenarios:

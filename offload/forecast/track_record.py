@@ -113,12 +113,14 @@ class TrackRecord:
     def _scores(self, risk: float) -> Floats:
         """The latest scores, as they would have been at `risk`."""
         usable = (self.entries[:, 2] == risk) | ~np.isnan(self.quantiles[:, 0])
-        scores = []
-        for row in np.flatnonzero(usable & self._counted)[-settings.RECORD_WINDOW :]:
-            _, makespan_s, own_risk, forecast_s, _ = self.entries[row]
-            wanted, own = np.interp(-special.ndtri([risk, own_risk]), _SCORES, self.quantiles[row])
-            scores.append(np.log(makespan_s / forecast_s) - np.nan_to_num(wanted - own))
-        return np.array(scores)
+        rows = np.flatnonzero(usable & self._counted)[-settings.RECORD_WINDOW :]
+        _, makespan_s, own_risk, forecast_s, _ = self.entries[rows].T
+        scores = np.log(makespan_s / forecast_s)
+        for place in np.flatnonzero(own_risk != risk):
+            places = -special.ndtri([risk, own_risk[place]])
+            wanted, own = np.interp(places, _SCORES, self.quantiles[rows[place]])
+            scores[place] -= wanted - own
+        return np.asarray(scores)
 
 
 def _density(score: Floats) -> Floats:

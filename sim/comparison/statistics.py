@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 ARM = ["testbed", "strategy"]
 P95 = "makespan_p95_s"
@@ -32,14 +32,16 @@ def rate(events: pd.Series) -> tuple[float, float, float]:
     """How often something happened, with its Clopper–Pearson interval."""
     if not len(events):
         return np.nan, np.nan, np.nan
-    interval = stats.binomtest(int(events.sum()), len(events)).proportion_ci()
-    return float(events.mean()), interval.low, interval.high
+    hits, misses = int(events.sum()), len(events) - int(events.sum())
+    lower = special.betaincinv(hits, misses + 1, 0.025) if hits else 0.0
+    upper = special.betaincinv(hits + 1, misses, 0.975) if misses else 1.0
+    return float(events.mean()), float(lower), float(upper)
 
 
 def mean_interval(values: NDArray[np.float64]) -> tuple[float, float]:
     """Student's 95% interval for the mean."""
     count, mean = len(values), float(values.mean())
-    margin = float(stats.t.ppf(0.975, count - 1) * values.std(ddof=1) / np.sqrt(count))
+    margin = float(special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count))
     return mean - margin, mean + margin
 
 

@@ -44,8 +44,9 @@ def is_censored(records: pd.DataFrame) -> pd.Series:
     """Among rows of use, those that were stopped before their end."""
     if "status" not in records:
         return pd.Series(False, index=records.index)
-    status = records["status"].fillna(COMPLETED).astype(str)
-    return status.map({word: outcome(word) != "completed" for word in status.unique()}).astype(bool)
+    codes, words = pd.factorize(records["status"])
+    stopped = [outcome(str(word)) != "completed" for word in words.tolist()]
+    return pd.Series(np.array([*stopped, False])[codes], records.index)  # an empty cell is last
 
 
 def numbers_or_nan(records: pd.DataFrame, name: str) -> NDArray[np.float64]:
