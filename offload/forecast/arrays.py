@@ -13,13 +13,20 @@ Flags = NDArray[np.bool_]
 
 def group_sums(groups: Ints, values: Floats | Flags, size: int = 0) -> Floats:
     """The sum of each group's values, NaN aside."""
-    return np.bincount(groups, np.nan_to_num(values.astype(float)), size).astype(float)
+    known = values if np.isfinite(values).all() else np.nan_to_num(values.astype(float))
+    return np.bincount(groups, known, size).astype(float)
 
 
 def group_means(groups: Ints, values: Floats, size: int = 0, empty: float = 0.0) -> Floats:
     """The mean of each group's values, NaN aside; `empty` for a group that has none."""
     counts = group_sums(groups, ~np.isnan(values), size)
     return np.where(counts > 0, group_sums(groups, values, size) / np.maximum(counts, 1), empty)
+
+
+def median(values: Floats) -> Floats:
+    """Along the last axis, of values without NaN. For a few, `np.median` takes far longer."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
 
 
 def group_codes(*columns: Any) -> Ints:

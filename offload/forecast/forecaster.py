@@ -335,8 +335,8 @@ class Forecaster:
 
         draws, names = check_count("draws", draws, 1), self._nodes(nodes)
         require(tasks, "kind", "tasks")
-        if self._model.schema.counts_co_runners:
-            tasks = tasks.drop(columns=CO_RUNNERS, errors="ignore")
+        if self._model.schema.counts_co_runners and CO_RUNNERS in tasks:
+            tasks = tasks.drop(columns=CO_RUNNERS)
         query = self._query(tasks, names, state)
         query = query.beside(read_co_runners(co_runners, len(tasks), len(names)))
         point_out_co_runners(self._model, query)

@@ -143,7 +143,8 @@ def seed_track_record(
         learn(records.iloc[np.concatenate(batches[:-count])])
     except InputError:  # the first batches have too few runtimes
         return record
-    task = task_codes(records)
+    # A copy gathers its columns by type, and rows are taken from it several times sooner.
+    task, records = task_codes(records), records.copy()
     with warnings.catch_warnings(action="ignore", category=ForecastWarning):
         for done, rows in enumerate(batches[-count:], 1):
             if (batch := Batch.of(records.iloc[rows], task[rows])).nodes:

@@ -67,26 +67,28 @@ class Journal:
         """`signals` is whether to work out the columns of `records.PREVIOUS`."""
         return [self._row(index, signals) for index in range(len(self._previous))[count:]]
 
-    def frame(self, signals: bool = True) -> pd.DataFrame:
+    def frame(self, predictors: bool = True) -> pd.DataFrame:
+        """Without the `predictors` of tasks and nodes, it takes far less time."""
         numbers = np.frombuffer(bytes(self._numbers)).reshape(-1, len(_NUMBERS))
         columns: dict[str, Any] = dict(zip(_NUMBERS, numbers.T, strict=True))
         columns |= {n: columns[n].astype(int) for n in _COUNTS if not np.isnan(columns[n]).any()}
         for place, name in enumerate(_LABELS):
             labels = self._labels[place :: len(_LABELS)]
             columns[name] = labels or pd.Series(dtype=object)
-        table = {name: columns[name] for name in records.leading(self._shared)}
-        if any(self._predictors):
-            table |= pd.DataFrame(self._predictors).items()
-        table |= {name: columns[name] for name in records.READINGS}
-        frame = pd.DataFrame(table)
-        return pd.concat([frame, self._signals()], axis=1) if signals else frame
-
-    def _signals(self) -> pd.DataFrame:
-        previous = np.full((len(records.PREVIOUS), len(self._previous)), nan)
+        leading = pd.DataFrame({name: columns[name] for name in records.leading(self._shared)})
+        if not predictors:
+            return leading
+        previous = np.full((len(records.PREVIOUS), len(numbers)), nan)
         for row, sampled in enumerate(self._previous):
             if sampled is not None:
                 previous[:, row] = sampled.statistics
-        return pd.DataFrame(previous.T, columns=list(records.PREVIOUS), copy=False)
+        parts = [
+            leading,
+            pd.DataFrame(self._predictors) if any(self._predictors) else None,
+            pd.DataFrame({name: columns[name] for name in records.READINGS}),
+            pd.DataFrame(previous.T, columns=list(records.PREVIOUS), copy=False),
+        ]
+        return pd.concat(parts, axis=1)
 
     def _row(self, index: int, signals: bool) -> dict[str, Any]:
         row: dict[str, Any] = dict(self._predictors[index])

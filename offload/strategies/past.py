@@ -26,7 +26,9 @@ class Past:
     def __init__(self, history: pd.DataFrame, needed: Sequence[str], others: Sequence[str]) -> None:
         if missing := [name for name in needed if name not in history]:
             raise InputError(f"the history needs a column {missing[0]!r}")
-        self._content = cloudpickle.dumps(history.loc[:, history.columns.isin([*needed, *others])])
+        wanted = {*needed, *others}
+        places = [place for place, name in enumerate(history.columns.tolist()) if name in wanted]
+        self._content = cloudpickle.dumps(history.take(places, axis=1))
 
     def learned(self, learn: Callable[..., T], *options: Hashable) -> T:
         """The caller's own copy of `learn(history, *options)`, which must depend on nothing else.

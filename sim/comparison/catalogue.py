@@ -60,6 +60,10 @@ BUILT_IN: dict[str, Callable[..., Strategy]] = {
 }
 
 
+def is_built_in(recipe: Recipe) -> bool:
+    return isinstance(recipe, str) and recipe in BUILT_IN
+
+
 def needs(recipe: Recipe) -> set[str]:
     """The supplies that a strategy asks for. An unknown name is an error."""
     maker = _find(recipe)

@@ -55,7 +55,7 @@ class _Job:
         made = catalogue.make(self.strategies[strategy], self.supplies[testbed])
         seed = stream(self.seed, "comparison", replication)
         with simulated(self.testbeds[testbed], made, seed) as simulation:
-            outcome = simulation.outcome(signals=False)
+            outcome = simulation.outcome(predictors=False)
         fell_back = {b for b, _, note in simulation.cluster.notes if note.startswith(FELL_BACK)}
         batches = [
             row._asdict() | {"fell_back": int(row.batch in fell_back)} for row in outcome.rows()

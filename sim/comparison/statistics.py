@@ -61,9 +61,10 @@ def summarise(table: pd.DataFrame, pipelines: pd.DataFrame | None = None) -> pd.
             "any_overheated": batches["overheated"] > 0,
             "any_memory_exceeded": batches["memory_exceeded"] > 0,
         }
+        values = _values(batches)
         row: dict[str, Any] = dict(zip(ARM, arm, strict=True))
         row |= {"batches": len(batches), "promises": len(promised)}
-        row |= {name: _statistic(name, _values(batches, name).to_numpy()) for name in METRICS}
+        row |= {name: _statistic(name, values[name]) for name in METRICS}
         row |= {
             "promised_s": promised["promised_s"].mean(),
             "abandoned": batches["abandoned"].sum(),
@@ -90,8 +91,9 @@ def differences(
     arms = [batches_of(table, arm) for arm in (subject, other)]
     shared = np.intersect1d(*(arm["replication"] for arm in arms))
     rows = []
+    values = [_values(arm[arm["replication"].isin(shared)]) for arm in arms]
     for name in METRICS if len(shared) else ():
-        ours, theirs = (_values(arm, name).loc[shared].to_numpy() for arm in arms)
+        ours, theirs = (own[name] for own in values)
         base = float(_statistic(name, theirs))
         difference = float(_statistic(name, ours)) - base
         lower, upper = _interval(name, ours, theirs)
@@ -115,10 +117,15 @@ def all_differences(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, names=names).reset_index(names).reset_index(drop=True)
 
 
-def _values(batches: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """(replications, batches)."""
-    column = "makespan_s" if metric == P95 else metric
-    return batches.pivot(index="replication", columns="batch", values=column).astype(float)
+def _values(batches: pd.DataFrame) -> dict[str, NDArray[np.float64]]:
+    """By metric, (replications, batches)."""
+    (rows, row), (columns, column) = (
+        np.unique(batches[name], return_inverse=True) for name in ("replication", "batch")
+    )
+    values = np.full((len(METRICS), len(rows), len(columns)), np.nan)
+    for table, metric in zip(values, METRICS, strict=True):
+        table[row, column] = batches["makespan_s" if metric == P95 else metric]
+    return dict(zip(METRICS, values, strict=True))
 
 
 def _statistic(metric: str, values: NDArray[np.float64]) -> Any:

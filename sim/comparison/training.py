@@ -50,9 +50,11 @@ def training_history(testbed: Testbed, seed: int = 0) -> pd.DataFrame:
     return pd.concat(runs, ignore_index=True)
 
 
-def fit_forecaster(history: pd.DataFrame, seed: int, progress: Progress) -> offload.Forecaster:
+def fit_forecaster(
+    history: pd.DataFrame, seed: int, progress: Progress, *, replay: bool = True
+) -> offload.Forecaster:
     with progress(f"Fitting the forecaster to {len(history):,} records", PERCENT) as advance:
-        return offload.Forecaster(seed=seed).fit(history, in_percent(advance))
+        return offload.Forecaster(seed=seed).fit(history, in_percent(advance), replay=replay)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ class Training:
         progress: Progress = no_progress,
     ) -> catalogue.Supplies:
         """Only what some strategy asks for is made."""
-        needs = {need for recipe in strategies for need in catalogue.needs(recipe)}
+        recipes = list(strategies)
+        needs = {need for recipe in recipes for need in catalogue.needs(recipe)}
         forecaster = (
             offload.Forecaster.load(self.model) if isinstance(self.model, Path) else self.model
         )
@@ -90,5 +93,8 @@ class Training:
             with progress("Simulating a history to learn from", 1):
                 history = training_history(testbed, self.seed)
             if fitting:
-                forecaster = fit_forecaster(history, self.seed, progress)
+                # The built-in strategies leave the log's replay out of their track record.
+                own = (recipe for recipe in recipes if not catalogue.is_built_in(recipe))
+                replay = any("forecaster" in catalogue.needs(recipe) for recipe in own)
+                forecaster = fit_forecaster(history, self.seed, progress, replay=replay)
         return catalogue.Supplies(history, forecaster, self.risk, self.learn_every)

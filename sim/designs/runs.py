@@ -19,7 +19,7 @@ from sim.comparison import catalogue as strategies
 from sim.comparison.training import stream
 from sim.designs.catalogue import Catalogue, Design, Pick
 from sim.engine.outcome import Outcome
-from sim.engine.simulation import simulate, split_seed
+from sim.engine.simulation import simulate, simulated, split_seed
 from sim.spec import workload
 from sim.spec.testbed import Testbed, Workload
 from sim.spec.work import Work
@@ -72,13 +72,11 @@ class Job:
         design = tuple(Pick(*pick) for pick in cell[0])
         testbed, supplies = _prepare(self, design)
         # Of the built-in strategies, only those with a forecaster read the signals.
-        built_in = isinstance(self.strategy, str) and self.strategy in strategies.BUILT_IN
-        outcome = simulate(
-            testbed,
-            strategies.make(self.strategy, supplies),
-            stream(self.seed, self.purpose, cell[1]),
-            signals=not built_in or supplies.forecaster is not None,
-        )
+        signals = not strategies.is_built_in(self.strategy) or supplies.forecaster is not None
+        made = strategies.make(self.strategy, supplies)
+        seed = stream(self.seed, self.purpose, cell[1])
+        with simulated(testbed, made, seed, signals=signals) as simulation:
+            outcome = simulation.outcome(predictors=False)
         return _measure(outcome, self.by_pipeline)
 
 

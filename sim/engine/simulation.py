@@ -77,10 +77,10 @@ class Simulation:
             if self._idle_wakes > _MAX_IDLE_WAKES or not self._expecting():
                 raise cluster.error(rules.stall(self.view))
 
-    def outcome(self, signals: bool = True) -> Outcome:
-        """Without `signals`, its records lack the `previous_*` columns, which saves time."""
+    def outcome(self, predictors: bool = True) -> Outcome:
+        """It saves time to leave the `predictors` of tasks and nodes out of its records."""
         cluster = self.cluster
-        records, notes = cluster.journal.frame(signals), cluster.notes_frame()
+        records, notes = cluster.journal.frame(predictors), cluster.notes_frame()
         ends, nodes = tuple(self._ends), len(cluster.nodes)
         return Outcome(records, notes, cluster.deciding_s, ends, nodes, cluster.pipelines)
 

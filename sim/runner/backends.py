@@ -1,5 +1,6 @@
 """Where cells run. Each backend yields them as they end, in any order."""
 
+import gc
 import os
 import pickle
 import threading
@@ -58,7 +59,11 @@ def _in_pool(job: bytes, cells: Mapping[int, Any], workers: int) -> Iterator[End
 def _install(job: bytes, parent: int, folder: Path) -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     os.chdir(folder)
+    # The job and the libraries that it loads stay to the end, so no collection need search them.
+    gc.disable()
     _installed[:] = [pickle.loads(job)]
+    gc.freeze()
+    gc.enable()
 
 
 def _end_with(parent: int) -> None:

@@ -182,3 +182,16 @@ def test_a_class_is_not_taken_for_a_strategy():
 def test_a_bad_seed_is_refused(seed):
     with pytest.raises(sim.TestbedError, match="seed"):
         sim.simulate(DEFAULT, Random(), seed)
+
+
+def test_rows_without_signals_lack_only_those_columns():
+    seen = []
+
+    def decide(view):
+        seen[:] = view.records_since(0), view.records_since(0, signals=False)
+        return Pinned().decide(view)
+
+    sim.simulate(cluster(), Calls(decide), graph=tasks(x=1, y=1, z=1))
+    whole, short = map(pd.DataFrame, seen)
+    assert whole["previous_cpu_mean"].notna().tolist() == [False, True]
+    assert short.equals(whole.drop(columns=list(columns.PREVIOUS)))

@@ -15,7 +15,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from offload.forecast import settings
-from offload.forecast.arrays import Floats, Ints
+from offload.forecast.arrays import Floats, Ints, median
 
 _RATIOS = np.array(settings.DRIFT_RATIOS)
 
@@ -99,9 +99,10 @@ class Filters:
         rises = np.minimum(np.outer(score, [1, -1]), settings.OUTLIER) - settings.CUSUM_SLACK
         self.cusums[series] = np.maximum(self.cusums[series] + rises, 0)
         steps = self.cusums[series].max(axis=1) >= settings.CUSUM_LIMIT
-        level, stepped = np.median(self.recent[series], axis=1), series[steps]
+        level, stepped = median(self.recent[series]), series[steps]
         self.levels[stepped], self.variances[stepped] = level[steps, None], noise[steps, None] / 2
         self.cusums[stepped] = 0
         is_outlier = (np.abs(score) > settings.OUTLIER) & ~steps
-        self.outlier[series] = (value - self.forecast(now)[0][series]) * is_outlier
+        left = value - self.forecast(now)[0][series] if is_outlier.any() else 0.0
+        self.outlier[series] = left * is_outlier
         return np.asarray((level - expected) * steps)

@@ -31,7 +31,7 @@ class Scale:
 
     def of(self, groups: Ints) -> Floats:
         """The factor is 1 for a group that has not been seen."""
-        logs: Floats = np.append(padded(self.log_factor, groups.max(initial=0) + 1), 0)
+        logs = padded(self.log_factor, max(len(self.log_factor), groups.max(initial=0)) + 1)
         return np.exp(logs[groups])
 
     def learn(self, groups: Ints, squares: Floats, noise: Floats, other: Floats) -> Floats:

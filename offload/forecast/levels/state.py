@@ -10,12 +10,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from offload.forecast import settings
-from offload.forecast.arrays import Floats, Ints, group_means, padded
+from offload.forecast.arrays import Floats, Ints, group_means, median, padded
 from offload.forecast.features.schema import NEW
 from offload.forecast.levels.filters import Filters
 from offload.forecast.levels.noise import Correlation, Scale, Tails
@@ -48,17 +49,15 @@ class Track:
 
     def factor(self, *groups: Ints) -> Floats:
         each = zip(self.scales, (0 * groups[0], *groups), strict=True)
-        return np.asarray(np.prod([scale.of(codes) for scale, codes in each], axis=0))
+        return reduce(np.multiply, (scale.of(codes) for scale, codes in each))
 
     def outlook(self, now: int, series: Ints, *groups: Ints) -> Outlook:
         """A series that is `NEW` has a level of 0, and the usual noise."""
-        base = np.append(self.base, 0.0)[series]
-        usual = np.median(self.base[self.base > 0]) if self.base.any() else 0.0
+        parts = np.zeros((5, len(self.base) + 1))
+        parts[:, :-1] = self.base, *self.filters.forecast(now), self.filters.outlier
+        base, level, variance, drift, outlier = parts.take(series, axis=1)
+        usual = median(self.base[self.base > 0]) if self.base.any() else 0.0
         noise = np.where(base > 0, base, usual) * self.factor(series, *groups)
-        level, variance, drift, outlier = (
-            np.append(part, 0.0)[series]
-            for part in (*self.filters.forecast(now), self.filters.outlier)
-        )
         return Outlook(level, variance * noise, noise, drift * noise, outlier)
 
     def learn_noise(self, squares: Floats, noise: Floats, other: Floats, *groups: Ints) -> None:

@@ -22,11 +22,11 @@ class _Lowest:
         self._seconds: list[float] = [-inf]  # rising
         self._values: list[float] = [inf]  # falling
 
-    def __call__(self, seconds: float) -> float:
+    def within(self, seconds: float) -> float:
         return self._values[bisect_right(self._seconds, seconds) - 1]
 
     def add(self, seconds: float, value: float) -> None:
-        if seconds >= 0 and value < self(seconds):
+        if seconds >= 0 and value < self.within(seconds):
             first = bisect_right(self._seconds, seconds)
             last = first + sum(other >= value for other in self._values[first:])
             self._seconds[first:last], self._values[first:last] = [seconds], [value]
@@ -58,11 +58,14 @@ class HeatGuard:
         elif attempt.overheated == 0 and attempt.temperature_c > self._hottest_safe_c:
             self._hottest_safe_c = attempt.temperature_c
 
-    def limit_c(self, node: str, seconds: float) -> float:
-        """The hottest that the node may be as a task of this length starts."""
-        ceiling_c = max(self._hottest_safe_c, self._coolest_overheated_c)
-        rise_c = max(0.0, -self._falls[node](_LONGER * seconds))
-        return min(self._overheated_from[node](_LONGER * seconds), ceiling_c - rise_c) - _MARGIN_C
+    def limits_c(self, seconds: Mapping[str, float]) -> dict[str, float]:
+        """The hottest that each node may be as a task starts that would take `seconds` there."""
+        limits, ceiling_c = {}, max(self._hottest_safe_c, self._coolest_overheated_c)
+        for node, own_s in seconds.items():
+            rise_c = max(0.0, -self._falls[node].within(_LONGER * own_s))
+            hot_c = self._overheated_from[node].within(_LONGER * own_s)
+            limits[node] = min(hot_c, ceiling_c - rise_c) - _MARGIN_C
+        return limits
 
     def waits_s(
         self,

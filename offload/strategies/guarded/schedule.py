@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from offload.formats.resources import MEMORY
@@ -98,13 +99,13 @@ class Schedule:
             needed = _MEMORY_MARGIN * self._medians.memory_bytes(kind, size)
             nodes = self._memory.permitted(kind, needed, self._view.suitable(task))
             seconds = dict(zip(nodes, self._medians.seconds(kind, size, nodes), strict=True))
-            limits = {node: self._heat.limit_c(node, seconds[node]) for node in nodes}
+            limits = self._heat.limits_c(seconds)
             now_c = self._temperatures_c
             options = [
                 Option(seconds[node], node, wait_s, now_c[node] + _HEADROOM_C > limits[node])
                 for node, wait_s in self._heat.waits_s(limits, now_c, self._idle_s).items()
             ] or [Option(seconds[node], node, 0.0, False) for node in least_hot(limits, now_c)]
-            self._options[key] = sorted(options, key=lambda option: option.seconds), needed
+            self._options[key] = sorted(options, key=attrgetter("seconds")), needed
         return self._options[key]
 
     def _held(self, task: Task, name: str, memory_bytes: float) -> Amounts:

@@ -6,6 +6,7 @@ import pytest
 import offload
 import sim
 from offload.strategies import RoundRobin, TimeBalanced
+from sim.comparison import training
 
 TESTBED = sim.Testbed.default()
 
@@ -68,3 +69,14 @@ def test_a_strategy_that_fails_is_named_and_the_others_go_on():
 def test_a_mistake_is_named(arguments, message):
     with pytest.raises(offload.InputError, match=message):
         sim.compare(*arguments)
+
+
+@pytest.mark.parametrize(("own", "replayed"), [(False, False), (True, True)])
+def test_the_log_is_replayed_only_for_a_strategy_that_may_read_that(monkeypatch, own, replayed):
+    def mine(forecaster):
+        return TimeBalanced()
+
+    monkeypatch.setattr(training, "training_history", lambda *_: "history")
+    monkeypatch.setattr(training, "fit_forecaster", lambda *_, replay: replay)
+    recipes = iter(["chance", TimeBalanced, *[mine] * own])
+    assert training.Training().supply(sim.Testbed.default(), recipes).forecaster is replayed
