@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from math import exp, inf, log, sqrt
 
-from scipy.optimize import brentq
+import scipy  # Its `optimize` is slow to load, and loads only once a chip throttles.
 
 from sim.spec.hardware import Heat
 
@@ -162,7 +162,7 @@ class Curve:
         """When `cycles` are done, given that they are by `limit`."""
         if not self.drop:
             return cycles / self.steady_clock
-        return float(brentq(lambda t: self.cycles(t) - cycles, 0, limit, xtol=1e-12))
+        return float(scipy.optimize.brentq(lambda t: self.cycles(t) - cycles, 0, limit, xtol=1e-12))
 
     def valid_for(self, limit: float) -> float:
         """How long the temperature stays on this piece of the clock curve, up to `limit`."""
@@ -174,7 +174,9 @@ class Curve:
             rise = self.rise(end)
             if not self.low <= rise <= self.high:
                 edge = self.high if rise > self.high else self.low
-                return float(brentq(lambda t, c: self.rise(t) - c, start, end, (edge,), 1e-12))
+                return float(
+                    scipy.optimize.brentq(lambda t, c: self.rise(t) - c, start, end, (edge,), 1e-12)
+                )
         return limit
 
     def _turn(self) -> float:
