@@ -28,7 +28,7 @@ def kernel(*, cache: bool = True, **options: Any) -> Callable[[Function], Functi
     numba notices an edit to a kernel's own file only, though it compiles in the functions and
     constants of others. So the cached name holds a digest of all that the file imports.
     """
-    settings = {"nogil": True, "error_model": "numpy", **options}
+    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def decorate(function: Function) -> Function:
         if cache:
@@ -43,6 +43,11 @@ def kernel(*, cache: bool = True, **options: Any) -> Callable[[Function], Functi
         return cast(Function, compiled)
 
     return decorate
+
+
+# For kernels that only other kernels call. Inlining spares passing tuples of arrays, and as
+# they allocate nothing they need no reference counts.
+inner = kernel(cache=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 @cache

@@ -1,6 +1,7 @@
 """One chain: Python owns the loop, and compiled code does a batch of sweeps at a time."""
 
 from collections.abc import Callable
+from copy import deepcopy
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bsmrmr.sampler.steps.blocks import draw_block, inverse_link
 from bsmrmr.sampler.steps.flag_variance import draw_flag_variance
 from bsmrmr.sampler.steps.gaps import draw_scores
 from bsmrmr.sampler.steps.swaps import swap_predictors
-from bsmrmr.sampler.sweep import run_sweeps
+from bsmrmr.sampler.sweep import Moves, run_sweeps
 
 _SETTLING_SWEEPS = 5
 _MOST_SWAPS = 16
@@ -30,15 +31,15 @@ class Chain:
     ) -> None:
         self.rng, self.model, self.state = rng, model, state
         self.schedule, self.tick = schedule, tick
-        self.moves = schedule.moves._replace(step_sizes=schedule.moves.step_sizes.copy())
+        self.moves, self.discrete = schedule.moves, deepcopy(schedule.discrete)
         self.step_sizes = np.full(len(model.y), 0.5)
         self.until_block = 1
         self.unkept = np.empty((1, len(state.vector)))
 
     def settle(self) -> None:
         """Draw ξ alone a few times, so that its start does not drag the parameters."""
-        moves = self.moves._replace(parameters=False)
-        run_sweeps(self.rng, self.model, self.state, moves, _SETTLING_SWEEPS, self.unkept)
+        moves = self.moves._replace(parameters=False, overrelaxation=0.0)
+        self._sweep(moves, _SETTLING_SWEEPS, self.unkept)
 
     def burn(self, sweeps: int, early: bool) -> float:
         """Sweep and tune the proposals. Returns the sum of 1/σ_τ² over the sweeps.
@@ -51,7 +52,7 @@ class Chain:
             moves = moves._replace(switch_groups=False, overrelaxation=0.0)
         while sweeps:
             count = min(sweeps, self.schedule.batch, self.until_block)
-            total += run_sweeps(self.rng, self.model, self.state, moves, count, self.unkept)
+            total += self._sweep(moves, count, self.unkept)
             sweeps -= count
             self._learn_curvature()
             self._finish_batch(count, tune=True)
@@ -66,16 +67,19 @@ class Chain:
             record(first, wanted)
 
     def _fill(self, out: Floats, thin: int) -> None:
-        moves, done = self.moves, 0
+        done = 0
         while done < len(out) * thin:
             room, (row, into) = min(self.schedule.batch, self.until_block), divmod(done, thin)
             if into or room < thin:
                 each, rows = min(room, thin - into), out[row : row + 1]
             else:
                 each, rows = thin, out[row : row + room // thin]
-            run_sweeps(self.rng, self.model, self.state, moves, each, rows)
+            self._sweep(self.moves, each, rows)
             done += each * len(rows)
             self._finish_batch(each * len(rows), tune=False)
+
+    def _sweep(self, moves: Moves, sweeps: int, out: Floats) -> float:
+        return run_sweeps(self.rng, self.model, self.state, moves, self.discrete, sweeps, out)
 
     def _finish_batch(self, sweeps: int, tune: bool) -> None:
         for gaps in self.schedule.gaps:

@@ -10,13 +10,14 @@ from bsmrmr.inputs.basis import Measurements
 from bsmrmr.sampler.design import weighted_gram
 from bsmrmr.sampler.state import COUNT, FLAG, NORMAL, Model
 from bsmrmr.sampler.steps.swaps import CollinearPair
-from bsmrmr.sampler.sweep import Moves
+from bsmrmr.sampler.sweep import DiscreteMoves, Moves
 
 _COLLINEAR_COSINE = 0.95
 
 
 class Schedule(NamedTuple):
     moves: Moves
+    discrete: DiscreteMoves | None
     block_every: int  # sweeps between joint updates of a response's coefficients
     batch: int  # sweeps between chances to stop: a few hundredths of a second
     flag_draws: Floats  # (q,): the chance that a flag's variance is drawn after its joint update
@@ -89,6 +90,8 @@ def plan_schedule(model: Model, gaps: Sequence[Measurements] = ()) -> Schedule:
         switch_groups=True,
         tune=False,
         overrelaxation=0.85 if loose.any() else 0.5,
+    )
+    discrete_moves = DiscreteMoves(
         residual_maps=np.where(flag, 2.0, np.where(often, 2.0, 0.5)),
         shifts=np.where(often, 2.0, 0.5 * flag),
         variance_moves=np.select([collapsed, often, flag], [0.2, 1.0 + flag, 0.6], 0.1),
@@ -97,6 +100,7 @@ def plan_schedule(model: Model, gaps: Sequence[Measurements] = ()) -> Schedule:
     batch = min([30_000 / sweep, *(_sweeps_between_gaps(model, each) for each in gaps)])
     return Schedule(
         moves,
+        discrete_moves if discrete else None,
         block_every=every,
         batch=int(np.clip(batch, 1, 250)),
         flag_draws=collapsed * min(every / 6, 1.0),

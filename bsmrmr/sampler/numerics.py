@@ -15,7 +15,7 @@ from bsmrmr.sampler.vectors import add, assign
 
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "fastmath": _FAST, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "fastmath": _FAST}
 # Python can call an `entry`. The others are compiled into their callers and cached with them.
 entry = kernel(**_OPTIONS)
 inner = kernel(cache=False, no_cpython_wrapper=True, **_OPTIONS)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner, kernel
 from offload.plans.layout import Layout
 from offload.problems.arrays import Floats, Ints
 from offload.problems.resources import FULL
@@ -84,7 +84,7 @@ def follow_events(
         _find_next_event(structure, state, times, node)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _begin(structure: Structure, layout: Layout, scenario: Scenario, state: Progress) -> None:
     for node in range(len(state.due)):
         state.queued[node] = state.running[node] = state.ending[node] = -1
@@ -103,7 +103,7 @@ def _begin(structure: Structure, layout: Layout, scenario: Scenario, state: Prog
         state.due[node] = np.inf if state.waiting[task] else start
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _start(
     structure: Structure, scenario: Scenario, state: Progress, times: TaskTimes, node: int
 ) -> None:
@@ -124,7 +124,7 @@ def _start(
         state.used[node, resource] += structure.shares[task, node, resource]
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _end(
     structure: Structure, scenario: Scenario, state: Progress, times: TaskTimes, node: int
 ) -> None:
@@ -149,7 +149,7 @@ def _end(
         state.used[node, resource] = left if state.active[node] else 0.0
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _send(
     structure: Structure,
     layout: Layout,
@@ -171,7 +171,7 @@ def _send(
             _find_next_event(structure, state, times, node)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _find_next_event(structure: Structure, state: Progress, times: TaskTimes, node: int) -> None:
     task, ending, due = state.queued[node], -1, np.inf
     if task >= 0 and not state.waiting[task]:

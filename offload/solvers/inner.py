@@ -1,16 +1,10 @@
-"""What the searches' inner loops share: a decorator, and random numbers that cost a few cycles."""
+"""What the searches' inner loops share: a copy, and random numbers that cost a few cycles."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner
 from offload.problems.arrays import Ints
-
-# For kernels that only other kernels call. Inlining spares passing tuples of arrays, and as
-# they allocate nothing they need no reference counts.
-inner = kernel(
-    cache=False, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
 
 Stream = NDArray[np.uint64]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner, kernel
 from offload.plans.layout import Layout
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure, transfer_s
@@ -84,7 +84,7 @@ def _layout(structure: Structure, timetable: _Timetable, placed: Ints) -> Layout
     return Layout(np.concatenate([started, by_time]), timetable.node)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _arrival(structure: Structure, timetable: _Timetable, task: int, node: int) -> float:
     edges = structure.edges
     ready: float = max(structure.release_s[task], structure.input_s[task, node])
@@ -95,7 +95,7 @@ def _arrival(structure: Structure, timetable: _Timetable, task: int, node: int) 
     return ready
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _earliest_gap(
     timetable: _Timetable, node: int, ready: float, seconds: float
 ) -> tuple[float, int]:
@@ -112,7 +112,7 @@ def _earliest_gap(
     return start, chosen
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _occupy(timetable: _Timetable, task: int, gap: int) -> None:
     """Split the gap, or the time after the node's last task, around the task."""
     node = timetable.node[task]
@@ -145,7 +145,7 @@ def _place_all(
     profiles: Profiles | None,
 ) -> None:
     for place, task in enumerate(order):
-        least, chosen = np.inf, -1
+        least, chosen = np.inf, np.int64(-1)  # a literal would have `_occupy` compiled twice
         for node in range(len(timetable.free)):
             if not structure.allowed[task, node]:
                 continue
@@ -215,7 +215,7 @@ def _place_shortest(
                 ready += 1
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _place_soonest(
     structure: Structure,
     timetable: _Timetable,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner, kernel
 from offload.problems.arrays import Floats, Ints
 from offload.problems.resources import FULL
 from offload.problems.structure import Structure
@@ -43,7 +43,7 @@ def clear(profiles: Profiles) -> None:
             profiles.used[node, 0, resource] = 0.0
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def earliest_fit(
     profiles: Profiles, node: int, shares: Floats, ready: float, seconds: float
 ) -> tuple[float, int]:
@@ -66,7 +66,7 @@ def earliest_fit(
             return start, first
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def reserve(
     profiles: Profiles, node: int, shares: Floats, step: int, start: float, finish: float
 ) -> None:
@@ -85,7 +85,7 @@ def reserve(
         step += 1
 
 
-@kernel(_nrt=False, forceinline=True)
+@inner
 def _split(profiles: Profiles, node: int, step: int, time: float) -> None:
     times, used, steps = profiles.times[node], profiles.used[node], profiles.steps[node]
     times[steps + 1] = np.inf

@@ -30,34 +30,6 @@ def conditional_mean(
 
 
 @inner
-def _fill_censored(
-    rng: np.random.Generator,
-    data: Data,
-    parameters: Parameters,
-    latents: Latents,
-    r: int,
-    mean: Floats,
-) -> None:
-    """A continuous cell is drawn with its ξ integrated out, so ξ must be drawn next."""
-    variance = data.link_scale[r] ** 2 / parameters.precision[r, r]
-    level = 0
-    for cell in range(len(data.bounds)):
-        if data.censored[cell, 0] != r:
-            continue
-        i, bound = data.censored[cell, 1], data.bounds[cell]
-        if data.family[r] == NORMAL:
-            while data.level_start[level + 1] <= i:
-                level += 1
-            sd = math.sqrt(variance + parameters.noise_variance[r])
-            sd /= parameters.noise_weight[level, r]
-            latents.y[r, i] = mean[i] + sd * normal_above(rng, (bound - mean[i]) / sd)
-        else:
-            latents.y[r, i], latents.link[r, i] = count_above(
-                rng, bound, latents.y[r, i], latents.link[r, i], mean[i], variance
-            )
-
-
-@inner
 def _given_observation(parameters: Parameters, r: int) -> tuple[float, float, float]:
     """How far a continuous ξ is pulled to its y; its standard deviation with a y, and without."""
     omega = parameters.precision[r, r]
@@ -67,10 +39,10 @@ def _given_observation(parameters: Parameters, r: int) -> tuple[float, float, fl
 
 @inner
 def lift_latent(data: Data, parameters: Parameters, latents: Latents, rows: Floats, r: int) -> None:
-    """Take response r's ξ out of its residuals, ready for `draw_latent`.
+    """Take response r's ξ out of its residuals, ready to be drawn.
 
     A continuous ξ is kept as standard scores. Those are independent of everything else, so steps
-    that integrate ξ out may come before `draw_latent`, if they leave its prior mean as it is.
+    that integrate ξ out may come before the draw, if they leave its prior mean as it is.
     """
     link, y, seen, mean, score = latents.link[r], latents.y[r], data.seen[r], rows[0], rows[1]
     conditional_mean(data, parameters, latents, r, mean)
@@ -83,7 +55,7 @@ def lift_latent(data: Data, parameters: Parameters, latents: Latents, rows: Floa
 
 
 @inner
-def draw_latent(
+def draw_continuous_latent(
     rng: np.random.Generator,
     data: Data,
     parameters: Parameters,
@@ -92,23 +64,49 @@ def draw_latent(
     r: int,
     overrelaxation: float,
 ) -> None:
-    """After `lift_latent`, draw response r's ξ in every row and put it back in the residuals."""
+    """After `lift_latent`, draw response r's ξ in every row and put it back in the residuals.
+
+    The censored cells come first, as they are drawn with ξ integrated out.
+    """
     link, y, seen, mean, score = latents.link[r], latents.y[r], data.seen[r], rows[0], rows[1]
-    _fill_censored(rng, data, parameters, latents, r, mean)
-    if data.family[r] == NORMAL:
-        pull, sd_seen, sd_missing = _given_observation(parameters, r)
-        for level in range(len(data.level_start) - 1):
-            fresh = (
-                math.sqrt(1.0 - overrelaxation * overrelaxation) / parameters.noise_weight[level, r]
-            )
-            for i in range(data.level_start[level], data.level_start[level + 1]):
-                score[i] = fresh * normal(rng) - overrelaxation * score[i]
-        for i in range(len(link)):
-            sd = sd_missing + seen[i] * (sd_seen - sd_missing)
-            link[i] = mean[i] + seen[i] * pull * (y[i] - mean[i]) + sd * score[i]
-    else:
-        variance = data.link_scale[r] ** 2 / parameters.precision[r, r]
-        draw_discrete(rng, data.family[r], link, variance, y, seen, rows, 1.0 - overrelaxation)
+    spread = math.sqrt(1.0 / parameters.precision[r, r] + parameters.noise_variance[r])
+    level = 0
+    for cell in range(len(data.bounds)):
+        if data.censored[cell, 0] == r:
+            i = data.censored[cell, 1]
+            while data.level_start[level + 1] <= i:
+                level += 1
+            sd = spread / parameters.noise_weight[level, r]
+            y[i] = mean[i] + sd * normal_above(rng, (data.bounds[cell] - mean[i]) / sd)
+    pull, sd_seen, sd_missing = _given_observation(parameters, r)
+    for level in range(len(data.level_start) - 1):
+        fresh = math.sqrt(1.0 - overrelaxation * overrelaxation) / parameters.noise_weight[level, r]
+        for i in range(data.level_start[level], data.level_start[level + 1]):
+            score[i] = fresh * normal(rng) - overrelaxation * score[i]
+    for i in range(len(link)):
+        sd = sd_missing + seen[i] * (sd_seen - sd_missing)
+        link[i] = mean[i] + seen[i] * pull * (y[i] - mean[i]) + sd * score[i]
+    _shift_residual(data, parameters.noise_weight, r, latents.residual[r], link, 1.0)
+
+
+@inner
+def draw_discrete_latent(
+    rng: np.random.Generator,
+    data: Data,
+    parameters: Parameters,
+    latents: Latents,
+    rows: Floats,
+    r: int,
+    overrelaxation: float,
+) -> None:
+    """Likewise for a count or a flag."""
+    link, y, seen, mean = latents.link[r], latents.y[r], data.seen[r], rows[0]
+    variance = data.link_scale[r] ** 2 / parameters.precision[r, r]
+    for cell in range(len(data.bounds)):
+        if data.censored[cell, 0] == r:
+            i = data.censored[cell, 1]
+            y[i], link[i] = count_above(rng, data.bounds[cell], y[i], link[i], mean[i], variance)
+    draw_discrete(rng, data.family[r], link, variance, y, seen, rows, 1.0 - overrelaxation)
     _shift_residual(data, parameters.noise_weight, r, latents.residual[r], link, 1.0)
 
 

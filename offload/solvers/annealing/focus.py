@@ -1,12 +1,13 @@
 """Keeping moves relevant: an order that follows the clock, and the tasks that decide the tail."""
 
+from bsmrmr.compiling import inner
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure, transfer_s
 from offload.solvers.annealing.lanes import WIDTH, count_above, load, total
 from offload.solvers.annealing.packing import Blocks
 from offload.solvers.annealing.sharing import Sharing
 from offload.solvers.annealing.state import Candidate, Times
-from offload.solvers.inner import Stream, below, inner
+from offload.solvers.inner import Stream, below
 
 
 @inner

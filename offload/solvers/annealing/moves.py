@@ -1,8 +1,9 @@
 """Random changes to a plan. Each keeps the running order topological, so none can deadlock."""
 
+from bsmrmr.compiling import inner
 from offload.problems.structure import Structure
 from offload.solvers.annealing.state import Candidate
-from offload.solvers.inner import Stream, below, inner, uniform
+from offload.solvers.inner import Stream, below, uniform
 
 # The cumulative shares of the kinds of move.
 _SHIFT, _MOVE, _SWAP, _RUN, _RUNS = 0.1, 0.35, 0.65, 0.75, 0.87

@@ -2,7 +2,7 @@
 
 import math
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner, kernel
 from offload.problems.arrays import Floats
 from offload.solvers.annealing.lanes import (
     WIDTH,
@@ -17,7 +17,6 @@ from offload.solvers.annealing.lanes import (
 )
 from offload.solvers.annealing.packing import Rules
 from offload.solvers.annealing.state import Prices, Score, Times
-from offload.solvers.inner import inner
 
 # Once a hazard occurs in every scenario, only the number of tasks that it befalls can guide the
 # search. Plans within the risks are compared at these prices, and the search begins with them.

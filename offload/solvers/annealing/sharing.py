@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmrmr.compiling import inner
 from offload.plans.layout import Layout
 from offload.plans.sharing import Progress, Scenario, TaskTimes, follow_events, new_progress
 from offload.problems.arrays import Flags, Floats, Ints
@@ -31,7 +32,6 @@ from offload.solvers.annealing.lanes import (
 from offload.solvers.annealing.packing import Blocks, Rules
 from offload.solvers.annealing.state import Candidate, Changes, Times
 from offload.solvers.annealing.timing import inputs_ready, own_seconds
-from offload.solvers.inner import inner
 
 _FULL = 1 + 1e-5  # in single precision
 

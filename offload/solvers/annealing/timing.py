@@ -1,11 +1,11 @@
 """Working out a trial plan again where it differs from the current one, a block at a time."""
 
+from bsmrmr.compiling import inner
 from offload.problems.arrays import Flags, Floats, Ints
 from offload.problems.structure import Structure, transfer_s
 from offload.solvers.annealing.lanes import Lanes, load, maximum, repeat, store, where_above
 from offload.solvers.annealing.packing import Blocks, Rules
 from offload.solvers.annealing.state import Candidate, Changes, Times
-from offload.solvers.inner import inner
 
 
 @inner

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner, kernel
 from offload.plans.layout import Layout
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure
@@ -27,7 +27,7 @@ from offload.solvers.annealing.timing import (
     retime,
     rework,
 )
-from offload.solvers.inner import Stream, below, copy_into, inner, uniform
+from offload.solvers.inner import Stream, below, copy_into, uniform
 
 _REFOCUS_EVERY = 32
 _ON_CRITICAL_PATH = 0.4

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner, kernel
 from offload.problems.arrays import Flags, Floats, Ints
 from offload.problems.structure import Structure
 from offload.solvers.genetic.schedules import (
@@ -14,7 +14,7 @@ from offload.solvers.genetic.schedules import (
     schedule_backwards,
     schedule_forwards,
 )
-from offload.solvers.inner import Stream, below, copy_into, inner, uniform
+from offload.solvers.inner import Stream, below, copy_into, uniform
 
 _SHIFT_CHANCE = 0.45  # of one more shift in a child
 

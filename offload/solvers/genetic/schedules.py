@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsmrmr.compiling import inner
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import Structure, transfer_s
 from offload.solvers.heuristics import Estimates
-from offload.solvers.inner import inner
 from offload.solvers.profiles import (
     Profiles,
     clear,

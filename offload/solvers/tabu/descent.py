@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from bsmrmr.compiling import kernel
+from bsmrmr.compiling import inner, kernel
 from offload.plans.layout import Layout
 from offload.problems.arrays import Flags, Floats, Ints
-from offload.solvers.inner import Stream, below, inner, uniform
+from offload.solvers.inner import Stream, below, uniform
 from offload.solvers.tabu.moves import BestMove, offer_earlier, offer_later, offer_other_nodes
 from offload.solvers.tabu.state import PAIR_SLOTS, Indices, Memory, Schedule, Shop
 from offload.solvers.tabu.timing import lay_out, relocate

@@ -6,9 +6,10 @@ Vazacopoulos (1998). Only moves that the current times show to be free of deadlo
 
 from typing import NamedTuple
 
+from bsmrmr.compiling import inner
 from offload.problems.arrays import Floats, Ints
 from offload.problems.structure import transfer_s
-from offload.solvers.inner import Stream, inner, uniform
+from offload.solvers.inner import Stream, uniform
 from offload.solvers.tabu.state import PAIR_SLOTS, Memory, Schedule, Shop
 
 # A task is moved at most this far along its node.

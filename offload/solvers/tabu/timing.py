@@ -1,8 +1,8 @@
 """Moving a task, and bringing the order and the times up to date."""
 
+from bsmrmr.compiling import inner
 from offload.problems.arrays import Flags
 from offload.problems.structure import transfer_s
-from offload.solvers.inner import inner
 from offload.solvers.tabu.state import Indices, Schedule, Shop
 
 
