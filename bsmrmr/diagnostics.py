@@ -60,11 +60,11 @@ def _blocks(schema: Schema, posterior: Posterior) -> Iterator[_Block]:
 
 def r_hat_and_ess(draws: Floats) -> tuple[Floats, Floats]:
     """Rank-normalised split R-hat and bulk ESS for (chains, draws, k); NaN where nothing varies."""
-    from arviz_stats.base import array_stats
-
     r_hat, ess = np.full((2, draws.shape[2]), np.nan)
     varies = np.ptp(draws, axis=(0, 1)) > 0
     if draws.shape[1] >= _LEAST_DRAWS and varies.any():
+        from arviz_stats.base import array_stats
+
         chains, half = draws[:, :, varies], draws.shape[1] // 2
         # R-hat needs two chains, and a lone chain's halves serve.
         pair = chains if len(chains) > 1 else chains[0, : 2 * half].reshape(2, half, -1)
@@ -91,7 +91,7 @@ def summarise(schema: Schema, posterior: Posterior, level: float) -> pd.DataFram
     return pd.concat(frames).reset_index()
 
 
-def _disagreement(draws: Floats) -> Floats:
+def disagreement(draws: Floats) -> Floats:
     """The share of each quantity's variance that lies between stretches of the chains."""
     chains, length = len(draws), draws.shape[1] // 4
     draws = draws / (np.abs(draws).max(axis=(0, 1)) + 1e-300)  # so that no square overflows
@@ -121,7 +121,7 @@ def convergence_problem(schema: Schema, posterior: Posterior) -> str | None:
         names += [(block.parameter, *block.names[k]) for k in chosen]
         candidates.append(block.draws[:, :, chosen])
     values = np.concatenate(candidates, axis=2)
-    suspects = np.argsort(-_disagreement(values))[:_SUSPECTS]
+    suspects = np.argsort(-disagreement(values))[:_SUSPECTS]
     r_hat, ess = r_hat_and_ess(values[:, :, suspects])
     badness = np.nan_to_num(np.fmax((r_hat - 1.0) / (LARGEST_R_HAT - 1.0), LEAST_ESS / ess))
     worst = int(np.argmax(badness))

@@ -89,5 +89,6 @@ def assemble(
         fill_defaults(priors, len(y)),
         np.nan_to_num(y),
         np.ascontiguousarray(np.where(continuous, 0.0, offset).T),
+        np.asarray(rows.intercept_level[order], np.int64),
     )
     return model, [_standardised(gaps, scaling, order) for gaps in rows.gaps]

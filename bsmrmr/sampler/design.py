@@ -84,9 +84,9 @@ def correlate(design: Design, columns: Ints, vector: Floats, out: Floats) -> Non
 
 @entry
 def weighted_gram(design: Design, columns: Ints, weights: Floats, row: Floats, out: Floats) -> None:
-    """Fill the first `len(out)` rows of XᵀWX for these columns, from the diagonal rightwards.
+    """Add XᵀWX for these columns to `out`, from the diagonal rightwards.
 
-    `out` and the scratch vector `row` (n,) must come in as zeros. Dense columns should come first.
+    The scratch vector `row` (n,) must come in as zeros. Dense columns should come first.
     """
     for a in range(len(out)):
         first, last = design.first_run[columns[a]], design.first_run[columns[a] + 1]
@@ -104,3 +104,13 @@ def weighted_gram(design: Design, columns: Ints, weights: Floats, row: Floats, o
                 if start < high and stop > low:
                     out[a, b] += dot(x, row[start:stop])
         clear(row[low:high])
+
+
+@entry
+def sum_by_level(design: Design, columns: Ints, weights: Floats, level: Ints, out: Floats) -> None:
+    """Add XᵀWZ to `out` (columns, levels), where row i of Z is 1 at `level[i]` and else 0."""
+    for a in range(len(columns)):
+        for run in range(design.first_run[columns[a]], design.first_run[columns[a] + 1]):
+            start, stop, x = run_of(design, run)
+            for i in range(start, stop):
+                out[a, level[i]] += x[i - start] * weights[i]

@@ -61,6 +61,7 @@ class Model(NamedTuple):
     prior: Hyperparameters
     y: Floats  # (q, n), 0 where missing
     offset: Floats  # (q, n)
+    intercept_level: Ints  # (n,): which random intercept each row has, if there are any
 
 
 class Parameters(NamedTuple):

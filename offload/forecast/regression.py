@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
-from offload.forecast.arrays import Floats, Ints
+from offload.forecast.arrays import Flags, Floats, Ints
 from offload.forecast.features.design import Block, matrix
 
 Progress = Callable[[int, int], None]
 
 _CHAINS = 2
+_STRETCHES = 4 * _CHAINS  # that `disagreement` compares
 _CHECKED_ROWS = 24
 _DENSE = 0.1  # a column with more than this share of its rows filled is quicker to multiply whole
 # A Monte Carlo error below this share of the noise, or this much in a chance, changes no plan.
@@ -45,33 +45,33 @@ class Regression:
         rng: np.random.Generator,
         progress: Progress | None,
         labels: int = 1,
-        **rows: Any,
+        *,
+        noise_labels: Ints | None = None,
+        intercept_labels: Ints | None = None,
+        censored: Flags | None = None,
+        offset: Floats | None = None,
     ) -> Regression:
-        """`rows` are `BSMRMR.fit`'s keywords. There are `labels` noise labels, counted from 0."""
-        from bsmrmr import BSMRMR
+        """The keywords are `BSMRMR.fit`'s. There are `labels` noise labels, counted from 0."""
+        # These load numba. The estimator would also load scikit-learn, which takes a second.
+        from bsmrmr.fitting.run import Settings, sample_posterior
+        from bsmrmr.inputs.schema import RowOptions, read_training
+        from bsmrmr.priors import Priors
 
         design, groups = matrix(blocks)
         columns, each = np.flatnonzero(np.ptp(design, axis=0) > 1e-9), -(-draws // _CHAINS)
         X = design[:, columns] if len(columns) else np.zeros((len(Y), 1))
-        model = BSMRMR(
-            families=family,
-            groups=[groups[column] for column in columns] or None,
-            draws=each,
-            burn_in=max(each * 3 // 5, 100),
-            chains=_CHAINS,
-            # Its own check judges coefficients, and collinear ones may trade places while the
-            # forecasts agree. `_r_hat` judges the forecasts.
-            check_convergence=False,
-            progress=progress,
-            random_state=rng,
-        ).fit(X, Y, **rows)
-        posterior = model.posterior_
+        options = RowOptions(noise_labels, intercept_labels, offset)
+        grouping = [groups[column] for column in columns] or None
+        schema, rows, _ = read_training(X, Y, censored, options, family, grouping, None)
+        burn_in = max(each * 3 // 5, 100)
+        settings = Settings(Priors.default(), each, burn_in, _CHAINS, 1, None, progress)
+        posterior = sample_posterior(rng, schema, rows, settings, None)
 
         def by_response(array: Floats, axis: int = -1) -> Floats:
             draws = array.reshape(_CHAINS * each, *array.shape[2:])
             return np.ascontiguousarray(np.moveaxis(draws, axis, 0), dtype=np.float32)
 
-        intercept, tasks = by_response(posterior.intercept), _numbers(model.intercept_levels_)
+        intercept, tasks = by_response(posterior.intercept), _numbers(schema.intercept_levels)
         effects = np.zeros((*intercept.shape, len(tasks) + 1), np.float32)
         effects[..., tasks] = by_response(posterior.level_intercept)[..., : len(tasks)]
 
@@ -79,7 +79,7 @@ class Regression:
         sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
         correlation = (covariance / sd[..., :, None] / sd[..., None, :]).mean(axis=(0, 1))
         scales = np.ones((*intercept.shape, labels), np.float32)
-        if seen := _numbers(model.noise_levels_):
+        if seen := _numbers(schema.noise_levels):
             spread = by_response(posterior.noise_spread)
             scales *= np.exp(spread * rng.standard_normal(spread.shape).clip(-2, 2))[..., None]
             fitted = by_response(posterior.noise_scale)
@@ -91,8 +91,8 @@ class Regression:
         fit = cls(family, columns, coef, intercept, effects, noise_sd, correlation, 0.0)
         chosen = np.linspace(0, len(Y) - 1, _CHECKED_ROWS).astype(np.intp)
         task, label = (
-            0 * chosen if rows.get(name) is None else rows[name][chosen]
-            for name in ("intercept_labels", "noise_labels")
+            0 * chosen if given is None else given[chosen]
+            for given in (intercept_labels, noise_labels)
         )
         means = fit.means(design[chosen], task, range(len(coef)), np.arange(fit.draws))
         return replace(fit, r_hat=_r_hat(family, means.swapaxes(1, 2), noise_sd[..., label]))
@@ -135,8 +135,11 @@ class Regression:
 
 
 def _r_hat(family: str, means: Floats, noise_sd: Floats) -> float:
-    """Judge forecasts (responses, draws, rows) by the sampler's usual limits on R-hat and ESS."""
-    from bsmrmr.diagnostics import LARGEST_R_HAT, LEAST_ESS, r_hat_and_ess
+    """Judge forecasts (responses, draws, rows) by the sampler's usual limits on R-hat and ESS.
+
+    The coefficients are not judged, since collinear ones may trade places while forecasts agree.
+    """
+    from bsmrmr.diagnostics import LARGEST_R_HAT, LEAST_ESS, disagreement, r_hat_and_ess
 
     if family == "normal":
         means = np.vstack([means, noise_sd]) / np.tile(np.median(noise_sd, axis=1), (2, 1))[:, None]
@@ -145,10 +148,14 @@ def _r_hat(family: str, means: Floats, noise_sd: Floats) -> float:
     else:
         means = special.expit(means) * _HARMLESS / _HARMLESS_CHANCE
     means = means.transpose(1, 0, 2).reshape(_CHAINS, means.shape[1] // _CHAINS, -1)
-    r_hat, ess = r_hat_and_ess(np.asarray(means, np.float64))
+    share = disagreement(means := np.asarray(means, np.float64))
+    error = np.sqrt(share / (_STRETCHES - 1)) * means.std(axis=(0, 1))
+    # ArviZ takes a second to load, so only what is anywhere near both limits goes to it.
+    means = means[..., (share > _STRETCHES / LEAST_ESS / 4) & (error > _HARMLESS / 3)]
+    r_hat, ess = r_hat_and_ess(means)
     failed = (r_hat > LARGEST_R_HAT) | (ess < LEAST_ESS)
     return float(r_hat[failed & (means.std(axis=(0, 1)) > _HARMLESS * np.sqrt(ess))].max(initial=0))
 
 
-def _numbers(levels: Sequence[str] | None) -> list[int]:
-    return [int(level) for level in levels or ()]
+def _numbers(levels: Sequence[str]) -> list[int]:
+    return [int(level) for level in levels]

@@ -96,7 +96,7 @@ class World:
         )
         data.seen[:2, GAP_ROWS] = np.maximum(data.seen[:2, GAP_ROWS], extensions.gaps)
         design = pack(((np.flatnonzero(x), x[x != 0]) for x in self.X.T), self.level)
-        self.model = Model(design, data, prior, np.zeros((q, n)), offset)
+        self.model = Model(design, data, prior, np.zeros((q, n)), offset, np.arange(n) % 3)
 
     def _draw_precisions(self, rng, count):
         """The cut to positive definite matrices falls on π₃, z and Ω together: reject all three."""

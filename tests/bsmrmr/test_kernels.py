@@ -10,7 +10,7 @@ from scipy.special import log_expit
 
 from bsmrmr import BSMRMR
 from bsmrmr.sampler import numerics, vectors
-from bsmrmr.sampler.design import correlate, multiply, pack, weighted_gram
+from bsmrmr.sampler.design import correlate, multiply, pack, sum_by_level, weighted_gram
 from bsmrmr.sampler.state import COUNT, FLAG
 from bsmrmr.sampler.steps.discrete import draw_seen_links
 
@@ -61,6 +61,9 @@ def test_a_packed_design_multiplies_as_the_matrix_does():
     np.testing.assert_allclose(fitted, X @ coef)
     np.testing.assert_allclose(score, weights @ X)
     np.testing.assert_allclose(gram, np.triu(X.T * weights @ X))
+    level, sums = rng.integers(7, size=90), np.zeros((5, 7))
+    sum_by_level(design, columns, weights, level, sums)
+    np.testing.assert_allclose(sums, X.T * weights @ np.eye(7)[level])
 
 
 @pytest.mark.parametrize(

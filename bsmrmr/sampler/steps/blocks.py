@@ -6,13 +6,14 @@ or a flag it nearly does, and Hamiltonian Monte Carlo corrects the rest.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.lapack import dpotrs
 from scipy.special import expit
 
-from bsmrmr.arrays import Floats
-from bsmrmr.sampler.design import correlate, multiply, weighted_gram
+from bsmrmr.arrays import Floats, Ints
+from bsmrmr.sampler.design import correlate, multiply, sum_by_level, weighted_gram
 from bsmrmr.sampler.state import COUNT, NORMAL, Model, State
 from bsmrmr.sampler.steps.levels import log_level_sd_prior
 
@@ -50,15 +51,14 @@ class _Block:
         self.share = self.tie / (self.tie + self.curvature)
         self.information = self.share * self.curvature
 
-    def factorise(self) -> None:
+    def factorise(self, intercept_level: Ints) -> None:
         """Factorise the precision. Its block of random intercepts is diagonal: eliminate that."""
         fixed = self.fixed
-        gram = np.zeros((fixed, len(self.columns)))
-        weighted_gram(self.design, self.columns, self.information, np.zeros(len(self.y)), gram)
-        matrix, self.cross = gram[:, :fixed], gram[:, fixed:]
-        matrix[np.diag_indices(fixed)] += self.stiffness[:fixed]
-        self.diagonal = self.stiffness[fixed:].copy()
+        columns, self.diagonal = self.columns[:fixed], self.stiffness[fixed:].copy()
+        matrix, self.cross = np.diag(self.stiffness[:fixed]), np.zeros((fixed, len(self.diagonal)))
+        weighted_gram(self.design, columns, self.information, np.zeros(len(self.y)), matrix)
         if len(self.diagonal):
+            sum_by_level(self.design, columns, self.information, intercept_level, self.cross)
             self.diagonal += self.cross[0]
             scaled = self.cross / np.sqrt(self.diagonal)
             matrix -= scaled @ scaled.T
@@ -99,11 +99,18 @@ class _Block:
         gradient: Floats = self._gather(rows) - self.stiffness * (self.deviation + change)
         return gradient
 
-    def log_rows(self, fitted: Floats) -> float:
+    def along(self, fitted: Floats) -> Callable[[float], float]:
+        """The rows' log density, up to a constant, after a change of some multiple of `fitted`."""
+        if self.family != NORMAL:
+            return lambda multiple: self._log_rows(multiple * fitted)
+        weighted = self.information * fitted
+        slope, curvature = weighted @ (self.y - self.link + self.innovation), weighted @ fitted
+        return lambda multiple: float(multiple * (slope - 0.5 * multiple * curvature))
+
+    def _log_rows(self, fitted: Floats) -> float:
+        """For a count or a flag."""
         link, innovation = self._position(fitted)
-        if self.family == NORMAL:
-            likelihood = -0.5 * self.curvature @ (self.y - link) ** 2
-        elif self.family == COUNT:
+        if self.family == COUNT:
             likelihood = self.y @ link - self.seen @ inverse_link(COUNT, link)
         else:
             softplus = np.maximum(link, 0.0) + np.log(1.0 + np.exp(-np.abs(link)))
@@ -111,7 +118,7 @@ class _Block:
         return float(likelihood - 0.5 * self.tie @ innovation**2)
 
     def log_density(self, change: Floats, fitted: Floats) -> float:
-        return self.log_rows(fitted) - 0.5 * float(self.stiffness @ (self.deviation + change) ** 2)
+        return self._log_rows(fitted) - 0.5 * float(self.stiffness @ (self.deviation + change) ** 2)
 
     def move(self, state: State, r: int, change: Floats, fitted: Floats) -> None:
         state.parameters.coef[self.columns, r] += change
@@ -149,10 +156,11 @@ def _stretch_levels(
     effects, level_sd = block.deviation.copy(), state.parameters.level_sd
     effects[: block.fixed] = 0.0
     fitted = block.fitted(effects)
+    log_rows = block.along(fitted)
 
     def log_density(factor: float) -> float:
         prior = log_level_sd_prior.py_func(model.prior, factor * level_sd[r])  # type: ignore[attr-defined]
-        return float(prior + block.log_rows((factor - 1.0) * fitted))
+        return float(prior + log_rows(factor - 1.0))
 
     factor, current = 1.0, log_density(1.0)
     for step_size in _LEVEL_STRIDES:
@@ -173,7 +181,7 @@ def draw_block(
     if len(block.columns) > block.fixed:
         _stretch_levels(rng, block, model, state, r)
     try:
-        block.factorise()
+        block.factorise(model.intercept_level)
     except np.linalg.LinAlgError:
         # The matrix does not depend on what this step moves, so skipping the step is exact.
         return 0.0

@@ -104,22 +104,28 @@ def _fit(size: Floats, y: Floats, ceiling: float) -> Floats:
     bent -= bent[:, seen].mean(axis=1, keepdims=True)
     distance = np.sqrt(3) * np.abs(grid[:, None] - grid) / settings.DEPARTURE_SPAN
     alike = (1 + distance) * np.exp(-distance)  # Matérn 3/2
-    gap, unlike = (target - bent[:, seen])[..., None], 1 - alike[np.arange(len(grid)), nearest]
+    unlike, shape = 1 - alike[np.arange(len(grid)), nearest], bent[:, seen]
+    gap, shape_rise = target - shape, bent - bent[:, nearest]
 
     scores, means, variances = [], [], []
-    for (power, p), (departure, q) in itertools.product(settings.POWER_SDS, settings.DEPARTURE_SDS):
-        across = power**2 * bent[..., None] * bent[:, None, seen] + departure**2 * alike[:, seen]
-        across += _LEVEL_SD**2
-        rise = across - across[:, nearest]
-        prior = power**2 * (bent - bent[:, nearest]) ** 2 + 2 * departure**2 * unlike
-        for input_sd, r in settings.INPUT_SDS:
-            covariance = across[:, seen] + np.diag(noise + input_sd**2)
-            inverse = np.linalg.inv(covariance)
-            pull = inverse @ gap
-            misfit = (gap * pull).sum(axis=(1, 2)) + np.linalg.slogdet(covariance)[1]
-            scores.append(np.log(p * q * r * odds) - misfit / 2)
-            means.append(bent + (across @ pull)[..., 0])
-            variances.append(prior - (rise @ inverse * rise).sum(axis=2))
+    for (departure, q), (input_sd, r) in itertools.product(
+        settings.DEPARTURE_SDS, settings.INPUT_SDS
+    ):
+        # Given its power, every shape has these covariances. So each needs only a regression on it.
+        across = departure**2 * alike[:, seen] + _LEVEL_SD**2
+        covariance, rise = across[seen] + np.diag(noise + input_sd**2), across - across[nearest]
+        inverse = np.linalg.inv(covariance)
+        misfit = (gap @ inverse * gap).sum(axis=1) + np.linalg.slogdet(covariance)[1]
+        weighted, smoother = shape @ inverse, inverse @ across.T
+        departure_variance = 2 * departure**2 * unlike - (rise @ inverse * rise).sum(axis=1)
+        unexplained = (shape_rise - weighted @ rise.T) ** 2
+        for power_sd, p in settings.POWER_SDS:
+            precision = power_sd**-2 + (weighted * shape).sum(axis=1)
+            excess = (weighted * gap).sum(axis=1) / precision  # of the power over 1
+            gain = excess**2 * precision - np.log(power_sd**2 * precision)
+            scores.append(np.log(p * q * r * odds) + (gain - misfit) / 2)
+            means.append((1 + excess[:, None]) * bent + (gap - excess[:, None] * shape) @ smoother)
+            variances.append(departure_variance + unexplained / precision[:, None])
     weights, each = special.softmax(np.concatenate(scores)), np.concatenate(means)
     mean = weights @ each
     between = (each - mean) - (each - mean)[:, nearest]

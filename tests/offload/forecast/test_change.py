@@ -96,7 +96,7 @@ def test_a_log_without_an_order_has_no_trend():
 def test_an_update_does_not_run_the_sampler(monkeypatch):
     log = kit.batches(26, seed=6)
     forecaster = fitted_on(log[log["batch"] < 25])
-    monkeypatch.delattr("bsmrmr.BSMRMR.fit")
+    monkeypatch.delattr("offload.forecast.regression.Regression.fit")
     assert len(forecaster.update(log[log["batch"] == 25]).records) == len(log)
 
 
