@@ -45,8 +45,8 @@ def kernel(*, cache: bool = True, **options: Any) -> Callable[[Function], Functi
     return decorate
 
 
-# For kernels that only other kernels call. Inlining spares passing tuples of arrays, and as
-# they allocate nothing they need no reference counts.
+# For kernels that only other kernels call: a call from Python would crash it. Inlining spares
+# passing tuples of arrays, and as they allocate nothing they need no reference counts.
 inner = kernel(cache=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 

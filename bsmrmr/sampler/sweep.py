@@ -93,7 +93,8 @@ def run_sweeps(
                 draw_discrete_latent(rng, data, parameters, latents, rows, r, overrelaxation)
                 if not moves.parameters:
                     continue
-                if maps := _times(rng, discrete.residual_maps[r]):
+                maps = _times(rng, discrete.residual_maps[r])
+                if maps:
                     map_residual(rng, data, prior, parameters, latents, scatter, rows_on, r, maps)
                 for _ in range(_times(rng, discrete.variance_moves[r])):
                     step_size = discrete.step_sizes[r]
@@ -103,8 +104,9 @@ def run_sweeps(
         # These change B, and so come after everything that reads `scatter`.
         for r in range(q if moves.parameters else 0):
             luck = rng.random()
-            if discrete is not None:  # noqa: SIM102 (numba drops only a plain test for None)
-                if data.family[r] != NORMAL and (count := int(discrete.shifts[r] + luck)):
+            if discrete is not None:
+                count = int(discrete.shifts[r] + luck)
+                if count and data.family[r] != NORMAL:
                     shift_coefficients(rng, design, data, parameters, latents, rows[0], r, count)
         slab_precision += 1.0 / parameters.hyper[SLAB_VARIANCE]
         assign(draw[sweep // sweeps], 1.0, state.vector)

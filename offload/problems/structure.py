@@ -7,7 +7,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from bsmrmr.compiling import inner
+from bsmrmr.compiling import kernel
 from offload.errors import InputError
 from offload.problems.arrays import Flags, Floats, Ints, check_amount
 from offload.problems.resources import FULL
@@ -54,7 +54,7 @@ class Structure(NamedTuple):
         return bool(self.shares.shape[2])
 
 
-@inner
+@kernel(_nrt=False, forceinline=True)
 def transfer_s(transfers: Transfers, edge: int, sender: int, receiver: int) -> float:
     """The seconds between a parent's end on `sender` and its data's arrival on `receiver`."""
     if sender == receiver:

@@ -31,8 +31,9 @@ def worst(scores):
         (FAMILIES, Extensions(), PRIOR),
         (FAMILIES, Extensions(missing=True, censored=True, offsets=True), WITH_LEARNED_SHAPES),
         ([NORMAL, NORMAL, FLAG, COUNT], EVERYTHING, WITH_LEARNED_SHAPES),
+        ([NORMAL, NORMAL], EVERYTHING, WITH_LEARNED_SHAPES),
     ],
-    ids=["the paper's model", "missing, censored and offset", "every extension"],
+    ids=["the paper's model", "missing, censored and offset", "every extension", "continuous"],
 )
 def test_the_sampler_keeps_the_joint_distribution(families, extensions, prior):
     scores = z_scores(World(families, extensions, prior), chains=700, rounds=2, sweeps=20)

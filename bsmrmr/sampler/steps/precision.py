@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bsmrmr.arrays import Floats
-from bsmrmr.sampler.numerics import cholesky, clear, draw_gaussian, gamma, inline, inner
+from bsmrmr.sampler.numerics import cholesky, clear, draw_gaussian, entry, gamma, inline, inner
 from bsmrmr.sampler.state import EDGE_DENSITY, Hyperparameters, Parameters, Work
 from bsmrmr.sampler.vectors import add, assign, dot
 
@@ -124,7 +124,7 @@ def draw_precision(
         _draw_column(rng, prior, parameters, work, n + rows_on + prior.determinant_power, r)
 
 
-@inner
+@entry
 def draw_edges(rng: np.random.Generator, prior: Hyperparameters, parameters: Parameters) -> None:
     """Draw each z with its edge's factor integrated out, and then that factor.
 
