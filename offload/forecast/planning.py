@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _EFFORT, _LEAST_EFFORT = 400_000, 2_000
 _USUAL_TASKS = 100
+_TOLERANCE = 0.003  # a smaller gain is lost in the luck of the draws
 _READING = ("draws", "speeds", "links", "decimal", "capacities", "demands", "cluster")
 
 
@@ -36,7 +37,7 @@ def plan(
 
     It takes the arguments of `read_problem`, or a problem that this gave, and the options of
     `solve`. The forecaster's track record corrects the promise. Without `effort` or `time_limit`,
-    a seed gives one plan.
+    a seed gives one plan, and the search on a forecast stops once it has converged.
     """
     reading = {name: options.pop(name) for name in _READING if name in options}
     if not isinstance(tasks, Problem):
@@ -48,6 +49,8 @@ def plan(
         # A move costs in step with the number of tasks.
         effort = _EFFORT * _USUAL_TASKS // max(len(problem.tasks), _USUAL_TASKS)
         options["effort"] = max(effort, _LEAST_EFFORT)
+        if forecaster is not None:
+            options.setdefault("tolerance", _TOLERANCE)
     if forecaster is None:
         return solve(problem, **options)
     evidence = forecaster.evidence(risk)

@@ -150,8 +150,8 @@ def _r_hat(family: str, means: Floats, noise_sd: Floats) -> float:
     means = means.transpose(1, 0, 2).reshape(_CHAINS, means.shape[1] // _CHAINS, -1)
     share = disagreement(means := np.asarray(means, np.float64))
     error = np.sqrt(share / (_STRETCHES - 1)) * means.std(axis=(0, 1))
-    # ArviZ takes a second to load, so only what is anywhere near both limits goes to it.
-    means = means[..., (share > _STRETCHES / LEAST_ESS / 4) & (error > _HARMLESS / 3)]
+    # ArviZ takes a second to load, so only what comes near both limits goes to it.
+    means = means[..., (share > _STRETCHES / LEAST_ESS / 2) & (error > 0.4 * _HARMLESS)]
     r_hat, ess = r_hat_and_ess(means)
     failed = (r_hat > LARGEST_R_HAT) | (ess < LEAST_ESS)
     return float(r_hat[failed & (means.std(axis=(0, 1)) > _HARMLESS * np.sqrt(ess))].max(initial=0))

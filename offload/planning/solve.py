@@ -32,6 +32,7 @@ def solve(
     threads: int | None = None,
     draws: int | None = None,
     tie_break: str | None = None,
+    tolerance: float | None = None,
 ) -> Result:
     """Find a plan on about half of the draws, and certify it on the others.
 
@@ -53,9 +54,11 @@ def solve(
         draws: How many scenarios to ask of a problem's function.
         tie_break: With "latency", the search prefers, among plans of about the same makespan,
             those whose pipelines end sooner.
+        tolerance: Search in rounds, each twice as long as the last, and stop early once a round
+            improves a plan that keeps its limits by no more than this share of the objective.
     """
     check_problem(problem)
-    budget = Budget.start(time_limit, effort, threads, seed)
+    budget = Budget.start(time_limit, effort, threads, seed, tolerance)
     check_method(method)
     risk = check_probability("risk", risk)
     goal = Goal(

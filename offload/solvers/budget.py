@@ -20,10 +20,16 @@ class Budget:
     effort: int | None
     threads: int
     seed: int
+    tolerance: float | None = None  # a search has converged once it gains less than this share
 
     @classmethod
     def start(
-        cls, time_limit: float | None, effort: int | None, threads: int | None, seed: int
+        cls,
+        time_limit: float | None,
+        effort: int | None,
+        threads: int | None,
+        seed: int,
+        tolerance: float | None = None,
     ) -> "Budget":
         if time_limit is None:
             seconds = _DEFAULT_TIME_LIMIT_S if effort is None else math.inf
@@ -38,6 +44,7 @@ class Budget:
             None if effort is None else check_count("effort", effort, 0),
             check_count("threads", threads, 1),
             check_count("seed", seed, 0),
+            None if tolerance is None else check_amount("tolerance", tolerance),
         )
 
     def left_s(self) -> float:

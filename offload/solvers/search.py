@@ -42,6 +42,9 @@ _EFFORT_FOR_TWO = 400_000
 # A move costs several times more on nodes with capacities, and effort should stand for time.
 _EFFORT_A_SHARED_MOVE = 4
 
+# The first of a search's rounds must be long enough for the second's gain to mean something.
+_FIRST_ROUND_A_TASK, _SHORTEST_ROUND = 300, 20_000
+
 _SYNC_POINTS = (0.5, 0.75)
 _STARTS_SHARE = 0.4
 
@@ -74,7 +77,8 @@ def search(
     starts = starting_plans(problem, goal, estimates, budget.share(_STARTS_SHARE))
     if warm is not None:
         starts.insert(0, warm)
-    plans = [_improve(problem, goal, estimates, budget, floor, starts)] if budget.left_s() else []
+    improve = _improve if budget.tolerance is None else _improve_in_rounds
+    plans = [improve(problem, goal, estimates, budget, floor, starts)] if budget.left_s() else []
     # The search's stand-in for a quantile may rank two close plans the other way round.
     plans += starts[: 1 if warm is None else 2]
     if len(plans) == 1:
@@ -84,6 +88,28 @@ def search(
     if (ranks[0][0] or goal.by_latency) and min(ranks)[0] == ranks[0][0]:
         return plans[0]
     return plans[ranks.index(min(ranks))]
+
+
+def _improve_in_rounds(
+    problem: Problem,
+    goal: Goal,
+    estimates: Estimates,
+    budget: Budget,
+    floor: float,
+    starts: list[Layout],
+) -> Layout:
+    """Each round goes on from the last one's plan with twice its moves, until one gains little."""
+    moves, before = max(_FIRST_ROUND_A_TASK * _movable(problem), _SHORTEST_ROUND), math.inf
+    left = math.inf if budget.effort is None else budget.effort
+    while True:
+        moves = moves if 3 * moves <= left else int(left)  # the last round takes all that is left
+        plan = _improve(problem, goal, estimates, replace(budget, effort=moves), floor, starts)
+        grade, value = goal.rank(evaluate_layout(problem, plan))
+        converged = not grade and before <= value * (1 + (budget.tolerance or 0.0))
+        if converged or moves == left or not budget.left_s():
+            return plan
+        starts, before = [plan], math.inf if grade else value
+        left, moves = left - moves, 2 * moves
 
 
 def _improve(

@@ -52,7 +52,8 @@ def command(
         str, typer.Option(help="auto, search, milp, heft, sheft, cpop, peft or min-min.")
     ] = "auto",
     effort: Annotated[
-        int | None, typer.Option(min=0, help="Moves to try; by default, a few seconds' worth.")
+        int | None,
+        typer.Option(min=0, help="Moves to try; by default, up to a few seconds' worth."),
     ] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop by the clock, not by effort.")
