@@ -1,5 +1,7 @@
 """The entry point: the tree of commands, and what happens when one fails."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import signal
@@ -55,8 +57,16 @@ def _tidy_on_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _collect_garbage_seldom() -> None:
+    """Imports and the compiler make millions of objects that last, and each pass visits them."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # or the interpreter would visit them all again as it exits
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake exits 2 with one line and no traceback."""
+    if arguments is None:  # the process is ours
+        _collect_garbage_seldom()
     with warnings.catch_warnings(), _tidy_on_termination():
         warnings.showwarning = lambda message, *_, **__: warn(with_flags(message))
         try:

@@ -38,9 +38,11 @@ class _Bench:
                 self.sizes[kind] = _sizes(method, given)
             # A first step is run once for all pipelines, so its timing needs repeats of its own.
             for _ in range(5 if len(kinds) == 1 else 1):
-                began = time.process_time()
+                began, began_wall = time.process_time(), time.perf_counter()
                 self.outputs[kinds] = method.run(given)
-                self.seconds[kind].append(time.process_time() - began)
+                # On some systems the CPU's clock moves in steps longer than a quick method.
+                seconds = time.process_time() - began or time.perf_counter() - began_wall
+                self.seconds[kind].append(seconds)
         return self.outputs[kinds]
 
     def costs(self, pi_factor: float) -> dict[str, dict[str, float]]:

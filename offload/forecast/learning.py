@@ -34,6 +34,7 @@ class Learning:
     added: tuple[str, ...]  # responses besides the standard ones
     ignore: tuple[str, ...]
     kept: tuple[str, ...] = ()  # predictors of an older file, whose name is now taken
+    check_convergence: bool = True
     node_table: pd.DataFrame | None = None
     state: Model | None = None
     log: tuple[History, ...] = ()  # the records of the fit, and then those of each update
@@ -62,20 +63,23 @@ class Learning:
         return None if self.node_table is None else self.model.benchmarks(self.node_table)
 
     def trial(self, draws: int, added: Sequence[str], ignore: Sequence[str]) -> Learning:
-        """One like this that has learned nothing, to be tried on part of the records."""
-        return Learning(self.seed, draws, self.max_rows, tuple(added), tuple(ignore), self.kept)
+        """One like this that has learned nothing, to be judged by its errors on some records."""
+        names = tuple(added), tuple(ignore), self.kept
+        return Learning(self.seed, draws, self.max_rows, *names, check_convergence=False)
 
     @one_blas_thread()
     def fitted(self, history: History, progress: Progress | None = None) -> Learning:
         """To `history` alone."""
         sample = history.thinned(self.max_rows)
+        names = self.added, self.ignore, self.kept
         model = training.learn(
-            history, sample, self.added, self.ignore, self.kept, self.draws, self.seed, progress
+            history, sample, *names, self.draws, self.seed, self.check_convergence, progress
         )
         if self.node_table is not None:
             model.benchmarks(self.node_table)
-        fresh = self.trial(self.draws, self.added, self.ignore)
-        return replace(fresh, node_table=self.node_table, state=model, log=(sample,))
+        return replace(
+            self, state=model, log=(sample,), since_fit=Counter(), steps=Steps(), outcomes=0
+        )
 
     def checked(self, new: pd.DataFrame) -> pd.DataFrame:
         """Usable records, with every predictor. Impossible values of a response are an error."""

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _EFFORT, _LEAST_EFFORT = 400_000, 2_000
 _USUAL_TASKS = 100
-_TOLERANCE = 0.003  # a smaller gain is lost in the luck of the draws
+_TOLERANCE = 0.005  # a smaller gain is lost in the luck of the draws
 _READING = ("draws", "speeds", "links", "decimal", "capacities", "demands", "cluster")
 
 

@@ -44,8 +44,9 @@ class Regression:
         draws: int,
         rng: np.random.Generator,
         progress: Progress | None,
-        labels: int = 1,
+        check_convergence: bool,
         *,
+        labels: int = 1,
         noise_labels: Ints | None = None,
         intercept_labels: Ints | None = None,
         censored: Flags | None = None,
@@ -89,6 +90,8 @@ class Regression:
         noise_sd = scales * by_response(sd)[..., None]
         coef = by_response(posterior.coef, -2)[..., : len(columns)]
         fit = cls(family, columns, coef, intercept, effects, noise_sd, correlation, 0.0)
+        if not check_convergence:
+            return fit
         chosen = np.linspace(0, len(Y) - 1, _CHECKED_ROWS).astype(np.intp)
         task, label = (
             0 * chosen if given is None else given[chosen]
@@ -123,7 +126,7 @@ class Regression:
             if rest.nnz:
                 own += rest @ coef.T[few]
             if (task >= 0).any() and self.task_effects.shape[-1] > 1:
-                own += self.task_effects[response].T[task].take(index, axis=1)
+                own += np.ascontiguousarray(self.task_effects[response, index].T)[task]
         return out
 
     def average(self, X: Floats, task: Ints) -> Floats:

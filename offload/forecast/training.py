@@ -34,6 +34,7 @@ def learn(
     kept: Collection[str],
     draws: int,
     seed: int,
+    check_convergence: bool,
     progress: Progress | None = None,
 ) -> Model:
     """The regressions learn from `sample`, and the levels from all of `history`."""
@@ -72,6 +73,7 @@ def learn(
         draws,
         rng,
         part_of(progress, 0, 4, 4 + len(families)),
+        check_convergence,
         labels=2 * len(schema.kinds) + 2,
         offset=offsets + of_tasks,
         noise_labels=design.noise_label(rows),
@@ -95,6 +97,7 @@ def learn(
             draws,
             rng,
             part_of(progress, 4 + place, 5 + place, 4 + len(families)),
+            check_convergence,
         )
         for place, family in enumerate(families)
     ]

@@ -54,8 +54,8 @@ def solve(
         draws: How many scenarios to ask of a problem's function.
         tie_break: With "latency", the search prefers, among plans of about the same makespan,
             those whose pipelines end sooner.
-        tolerance: Search in rounds, each twice as long as the last, and stop early once a round
-            improves a plan that keeps its limits by no more than this share of the objective.
+        tolerance: Anneal in rounds, each twice as long as the last, and stop early once a round
+            beats a plan that keeps its limits by no more than this share of the objective.
     """
     check_problem(problem)
     budget = Budget.start(time_limit, effort, threads, seed, tolerance)

@@ -6,6 +6,7 @@ tabu searches, or on nodes with capacities lists of tasks.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -77,8 +78,7 @@ def search(
     starts = starting_plans(problem, goal, estimates, budget.share(_STARTS_SHARE))
     if warm is not None:
         starts.insert(0, warm)
-    improve = _improve if budget.tolerance is None else _improve_in_rounds
-    plans = [improve(problem, goal, estimates, budget, floor, starts)] if budget.left_s() else []
+    plans = [_improve(problem, goal, estimates, budget, floor, starts)] if budget.left_s() else []
     # The search's stand-in for a quantile may rank two close plans the other way round.
     plans += starts[: 1 if warm is None else 2]
     if len(plans) == 1:
@@ -88,28 +88,6 @@ def search(
     if (ranks[0][0] or goal.by_latency) and min(ranks)[0] == ranks[0][0]:
         return plans[0]
     return plans[ranks.index(min(ranks))]
-
-
-def _improve_in_rounds(
-    problem: Problem,
-    goal: Goal,
-    estimates: Estimates,
-    budget: Budget,
-    floor: float,
-    starts: list[Layout],
-) -> Layout:
-    """Each round goes on from the last one's plan with twice its moves, until one gains little."""
-    moves, before = max(_FIRST_ROUND_A_TASK * _movable(problem), _SHORTEST_ROUND), math.inf
-    left = math.inf if budget.effort is None else budget.effort
-    while True:
-        moves = moves if 3 * moves <= left else int(left)  # the last round takes all that is left
-        plan = _improve(problem, goal, estimates, replace(budget, effort=moves), floor, starts)
-        grade, value = goal.rank(evaluate_layout(problem, plan))
-        converged = not grade and before <= value * (1 + (budget.tolerance or 0.0))
-        if converged or moves == left or not budget.left_s():
-            return plan
-        starts, before = [plan], math.inf if grade else value
-        left, moves = left - moves, 2 * moves
 
 
 def _improve(
@@ -126,7 +104,7 @@ def _improve(
 
     kinds = _choose(problem, goal)
     if not kinds.evolution:
-        return _anneal(problem, goal, estimates, budget, floor, starts).best
+        return _anneal_in_rounds(problem, goal, estimates, budget, floor, starts).best
     if not kinds.annealing:
         return _evolve(estimates, budget, floor, starts).best
     if not _only_makespan(problem, goal):
@@ -173,6 +151,44 @@ def _only_makespan(problem: Problem, goal: Goal) -> bool:
         and not goal.by_latency
         and all(limit.deadline_s is not None and limit.tasks is None for limit in goal.limits)
     )
+
+
+def _anneal_in_rounds(
+    problem: Problem,
+    goal: Goal,
+    estimates: Estimates,
+    budget: Budget,
+    floor: float,
+    starts: list[Layout],
+) -> Chain:
+    """Anneal afresh with twice the moves each time, until that gains no more than the tolerance.
+
+    A round that went on from the last one's plan would often stay in its local optimum.
+    """
+    if budget.tolerance is None:
+        return _anneal(problem, goal, estimates, budget, floor, starts)
+    rounds = _rounds(problem, budget)
+    best = _anneal(problem, goal, estimates, next(rounds), floor, starts)
+    for own in rounds:
+        if not budget.left_s():
+            break
+        latest = _anneal(problem, goal, estimates, own, floor, starts)
+        # A rank is a grade, which is 0 within every limit, and the logarithm of the objective.
+        converged = best.rank <= (0, latest.rank[1] + budget.tolerance)
+        best = min(best, latest, key=lambda chain: chain.rank)
+        if converged:
+            break
+    return best
+
+
+def _rounds(problem: Problem, budget: Budget) -> Iterator[Budget]:
+    """The last takes all the effort that is left."""
+    moves = max(_FIRST_ROUND_A_TASK * _movable(problem), _SHORTEST_ROUND)
+    left, seed = math.inf if budget.effort is None else budget.effort, budget.seed
+    while 3 * moves <= left:
+        yield replace(budget, effort=moves, seed=seed)
+        left, moves, seed = left - moves, 2 * moves, seed + 1
+    yield replace(budget, effort=int(left), seed=seed)
 
 
 def _anneal(

@@ -66,7 +66,8 @@ def _is_foot(table: Table, numbers: pd.DataFrame, labels: list[str | None]) -> b
         return False
     filled = table.cells.notna() & (table.cells != "")
     other = filled.drop(columns=numbers.columns).iloc[-count:].sum(axis=1).tolist()
-    statistics, evident = body.loc[:, foot.notna().any()].agg(_STATISTICS), False
+    summed, evident = body.loc[:, foot.notna().any()], False
+    statistics = pd.DataFrame([summed.agg(name) for name in _STATISTICS])
     for place, (label, (_, row)) in enumerate(zip(labels, foot.iterrows(), strict=True)):
         named = label is not None and key(label) in _LABELS
         used = row.dropna().index
