@@ -40,6 +40,15 @@ def test_help_loads_nothing_heavy():
     assert not modules & {"numba", "numpy", "pandas", "scipy", "sklearn", "matplotlib"}
 
 
+def test_a_fit_of_runtimes_loads_no_library_that_it_has_no_use_for():
+    modules = loaded_by(
+        "import offload; from tests.offload.forecast.kit import log; "
+        "offload.Forecaster().fit(log(200, seed=0)).backtest()"
+    )
+    assert "numba" in modules
+    assert not modules & {"sklearn", "arviz_stats", "matplotlib"}
+
+
 def test_a_simulation_with_a_simple_strategy_compiles_nothing():
     modules = loaded_by(
         "import sim, offload.strategies as s; sim.simulate(sim.Testbed.default(), s.Closest())"

@@ -1,4 +1,5 @@
 import json
+import time
 
 import numpy as np
 import pytest
@@ -47,7 +48,11 @@ def test_completion_beats_the_means_on_scores_that_it_has_not_seen():
     assert (filled - truth)[hidden].std() < by_means / 2
 
 
-def test_the_command_times_every_method_and_writes_a_preset_that_simulates(fogcast, tmp_path):
+def test_the_command_times_every_method_and_writes_a_preset_that_simulates(
+    fogcast, tmp_path, monkeypatch
+):
+    cpu_s = time.process_time
+    monkeypatch.setattr(time, "process_time", lambda: cpu_s() // 0.016 * 0.016)  # as on Windows
     preset = tmp_path / "preset.json"
     done = fogcast("workload", "--quick", "--pi-factor", 10, "--out", preset, "--json")
     assert done.code == 0, done.err

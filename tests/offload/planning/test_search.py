@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from experiments.benchmarks.planner import families
-from offload import Deadline, Hazard, Problem, evaluate, solve
+from offload import Deadline, Hazard, InputError, Problem, evaluate, solve
 from offload.formats.jobshop import read_jobshop
 from offload.plans.evaluation import evaluate_layout
 from offload.plans.layout import Layout, to_layout, to_plan
@@ -87,6 +87,44 @@ def test_on_a_large_certain_graph_it_starts_from_the_best_heuristic(graph):
     problem = Problem(graph, range(8), instance.means)
     best = min(solve(problem, method).value for method in HEURISTICS)
     assert solve(problem, effort=100).value <= best * (1 + 1e-9)
+
+
+@pytest.fixture
+def moves(monkeypatch):
+    """The sizes of the annealer's batches."""
+    made, advance = [], Annealer.advance
+
+    def counted(chain, count, *rest):
+        made.append(count)
+        advance(chain, count, *rest)
+
+    monkeypatch.setattr(Annealer, "advance", counted)
+    return made
+
+
+@pytest.fixture(scope="module")
+def chains():
+    rng = np.random.default_rng(0)
+    return families.instance(families.chains(5), 4, rng).problem(512, rng)
+
+
+def test_a_search_that_has_converged_stops_with_as_good_a_plan(chains, moves):
+    early = solve(chains, effort=400_000, tolerance=0.01)
+    assert sum(moves) < 150_000
+    assert early.value < 1.02 * solve(chains, effort=400_000).value
+    assert solve(chains, effort=400_000, tolerance=0.01, threads=1).plan == early.plan
+
+
+def test_a_search_that_misses_a_limit_uses_all_its_effort(chains, moves):
+    solve(chains, effort=1)  # the first call makes a move on a toy problem
+    moves.clear()
+    assert solve(chains, effort=150_000, tolerance=1.0, deadline_s=0.01).misses
+    assert sum(moves) == 150_000
+
+
+def test_a_tolerance_must_be_a_share(chains):
+    with pytest.raises(InputError, match="tolerance is -1"):
+        solve(chains, tolerance=-1)
 
 
 def test_plans_beat_the_heuristics_on_fresh_draws():
