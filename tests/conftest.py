@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -7,6 +8,21 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# Idle BLAS and OpenMP threads spin on the core that the other xdist worker needs.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+# Without cached byte code, each process that a test starts compiles our modules again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Imports and numba's compiler make many objects that live long.
+gc.set_threshold(50_000)
+
+# xdist hands out these files first. One worker compiles the sampler while the other compiles the
+# planner, and the manual's examples, which take long, do not leave a worker idle at the end.
+FIRST = ("tests/bsmrmr/test_awkward_data.py", "tests/offload/planning/", "tests/test_docs.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in FIRST])
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import subprocess
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 from experiments.cli.app import main
 
@@ -34,7 +35,12 @@ for (const width of [390, 1100]) {
 
 def run(out, jobs):
     printed = io.StringIO()
-    with contextlib.redirect_stdout(printed), pytest.raises(SystemExit, match="0"):
+    # BLAS has several threads, as it has for a user, and must not change a result with them.
+    with (
+        threadpool_limits(2),
+        contextlib.redirect_stdout(printed),
+        pytest.raises(SystemExit, match="0"),
+    ):
         main(["run", "--out", str(out), "--batches", "6", "--jobs", str(jobs), "--json"])
     return json.loads(printed.getvalue())
 
