@@ -11,6 +11,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\S*) ?(.*?)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+# Lines of `fogcast` commands with nothing in them for a shell to interpret.
+PLAIN_COMMANDS = re.compile(r"(fogcast [\w ./:=,-]+\n)+")
 
 
 def name(page):
@@ -24,17 +26,23 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, fogcast):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    # A new process spends seconds on imports, so plain commands and their jobs run in this one.
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     namespace = {"__name__": "__main__"}
     for language, file, code in examples(page):
         if file:
             (tmp_path / file).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(compile(code, name(page), "exec"), namespace)
+        elif PLAIN_COMMANDS.fullmatch(lines := code.replace("\\\n", "")):
+            for line in lines.splitlines():
+                done = fogcast(*line.split()[1:])
+                assert done.code == 0, f"{line}\n{done.err}"
         else:
             done = subprocess.run(["sh", "-ec", code], capture_output=True, text=True)
             assert done.returncode == 0, f"{code}\n{done.stderr}"

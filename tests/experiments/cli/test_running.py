@@ -45,7 +45,8 @@ def test_no_process_outlives_fogcast(number):
         "task,command,after\nx,true,\ny,trap '' TERM; setsid sleep 99 & touch began; wait,x\n"
     )
     main = "from experiments.cli.app import main; main()"
-    with subprocess.Popen([sys.executable, "-c", main, "execute", "t.csv"]) as process:
+    command = [sys.executable, "-c", main, "execute", "t.csv", "--workers", "1"]
+    with subprocess.Popen(command) as process:
         records = Path("out/records.csv")
         while not (Path("began").exists() and "completed" in records.read_text()):
             assert process.poll() is None

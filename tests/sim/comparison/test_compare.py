@@ -22,11 +22,15 @@ def test_it_gives_the_commands_tables(fogcast, tmp_path):
         )
 
 
-def test_a_class_a_function_and_an_instance_meet_the_same_batches_on_other_processes():
+def test_each_form_of_a_strategy_meets_the_same_batches_on_other_processes(tmp_path):
     class Local(RoundRobin):
         pass
 
+    (tmp_path / "mine.py").write_text(
+        "from offload.strategies import RoundRobin\nclass Mine(RoundRobin): pass\n"
+    )
     strategies = {"class": Local, "function": lambda: Local(), "instance": Local()}
+    strategies["file"] = f"{tmp_path}/mine.py:Mine"
     batches = sim.compare(TESTBED, strategies, replications=2, jobs=2).batches
     assert batches.groupby("replication")["makespan_s"].nunique().tolist() == [1, 1]
     assert batches["makespan_s"].nunique() == 2

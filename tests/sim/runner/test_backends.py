@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from offload import InputError
 from sim.runner import Runner, backends
@@ -49,6 +50,12 @@ def test_results_errors_and_warnings_are_the_same_everywhere(runner, jobs):
     ]
 
 
+def test_a_cell_that_kills_its_worker_fails_alone(jobs):
+    finished = Runner(jobs=2).run("moody", jobs.moody, [1, "die", 2, 3])
+    assert finished.results == [(1, 1), (2, 2), (3, 3)]
+    assert finished.failures == [("die", "its worker process died, perhaps for want of memory")]
+
+
 def test_a_cluster_spreads_cells_over_its_processes(scheduler, jobs):
     finished = Runner(scheduler=scheduler).run("where", jobs.whereabouts, range(16))
     processes = {result["process"] for _, result in finished.results}
@@ -56,25 +63,18 @@ def test_a_cluster_spreads_cells_over_its_processes(scheduler, jobs):
     assert os.getpid() not in processes
 
 
-def test_a_study_writes_the_same_tables_on_a_cluster_and_on_cores(scheduler, fogcast, tmp_path):
+def test_a_study_writes_the_same_tables_on_a_cluster_and_here(scheduler, fogcast, tmp_path):
     study = ["study", "factorial", "--quick", "--selection", "random", "--pipelines", "2"]
-    places = {"cluster": ["--scheduler", scheduler], "cores": ["--jobs", "2"]}
+    places = {"cluster": ["--scheduler", scheduler], "here": ["--jobs", "1"]}
     for name, where in places.items():
         assert fogcast(*study, *where, "--out", tmp_path / name).code == 0
     for file in ("runs.csv", "records.csv", "anova.csv", "effects.csv", "report.html"):
-        assert (tmp_path / "cluster" / file).read_bytes() == (
-            tmp_path / "cores" / file
-        ).read_bytes()
-
-
-def test_a_cell_that_kills_its_worker_fails_alone(jobs):
-    finished = Runner(jobs=2).run("moody", jobs.moody, [1, "die", 2, 3])
-    assert finished.results == [(1, 1), (2, 2), (3, 3)]
-    assert finished.failures == [("die", "its worker process died, perhaps for want of memory")]
+        assert (tmp_path / "cluster" / file).read_bytes() == (tmp_path / "here" / file).read_bytes()
 
 
 def test_a_cell_has_one_blas_thread(jobs):
-    assert attempt(jobs.whereabouts, 0, None).result["threads"] == 1
+    with threadpool_limits(2):
+        assert attempt(jobs.whereabouts, 0, None).result["threads"] == 1
 
 
 def test_cells_that_overlap_on_threads_keep_their_own_warnings():
