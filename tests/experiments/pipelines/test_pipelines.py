@@ -53,6 +53,7 @@ def test_the_command_times_every_method_and_writes_a_preset_that_simulates(
 ):
     cpu_s = time.process_time
     monkeypatch.setattr(time, "process_time", lambda: cpu_s() // 0.016 * 0.016)  # as on Windows
+    monkeypatch.setattr(process, "CHANNELS", 1)  # Tracing the methods' memory is slow.
     preset = tmp_path / "preset.json"
     done = fogcast("workload", "--quick", "--pi-factor", 10, "--out", preset, "--json")
     assert done.code == 0, done.err

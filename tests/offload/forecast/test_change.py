@@ -13,8 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::offload.forecast.ForecastWarnin
 K2 = pd.DataFrame({"kind": ["k2"]})
 
 
-def fitted_on(log):
-    return Forecaster(draws=100).fit(log)
+def fitted_on(log, replay=False):
+    return Forecaster(draws=100).fit(log, replay=replay)
 
 
 def median(forecaster, node="fast", tasks=K2):
@@ -84,7 +84,7 @@ def test_a_kind_that_ran_on_one_node_is_forecast_on_the_others():
 def test_the_rows_of_a_log_with_batches_may_come_in_any_order():
     log = kit.batches(30, seed=5)
     log = times(log, log["batch"] >= 20, 2)
-    assert median(fitted_on(log[::-1])) == pytest.approx(60, rel=0.05)
+    assert median(fitted_on(log[::-1], replay=True)) == pytest.approx(60, rel=0.05)
 
 
 def test_a_log_without_an_order_has_no_trend():

@@ -87,7 +87,7 @@ def test_a_time_series_is_forecast_from_the_last_outcome():
         level[step] = 0.95 * level[step - 1] + 0.1 * rng.standard_normal()
     log = pd.DataFrame({"node": "a", "kind": "k", "seconds": np.exp(level)})
     log["start_s"] = 10.0 * log.index
-    forecaster = Forecaster(draws=200).fit(log[:400])
+    forecaster = Forecaster(draws=200).fit(log[:400], replay=False)
     scored = forecaster.score(log[400:])
     # The series' own spread is 0.32.
     assert np.log(scored["median"] / scored["actual"]).std() == pytest.approx(0.1, abs=0.02)
@@ -223,7 +223,7 @@ def test_the_backtest_holds_out_the_largest_inputs_and_names_the_worst_kind(fitt
 def test_the_backtest_notices_a_change_that_the_older_rows_do_not_show():
     log = kit.log(300, seed=7).assign(start_s=np.arange(300.0) * 1e4)
     log.loc[260:, "seconds"] *= np.exp(np.random.default_rng(0).normal(0, 3, 40))
-    trial = Forecaster(draws=100).fit(log).backtest()
+    trial = Forecaster(draws=100).fit(log, replay=False).backtest()
     assert trial.held_out == "latest"
     # Each row is forecast after the earlier ones, so the intervals catch up in part.
     assert trial.coverage < 0.9 - 4 * 0.3 / np.sqrt(trial.rows)

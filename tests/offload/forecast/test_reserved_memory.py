@@ -20,7 +20,7 @@ def with_memory(log, seed=0):
 @pytest.fixture(scope="module", params=["unordered", "in batches"])
 def forecaster(request):
     log = kit.log(900, seed=0) if request.param == "unordered" else kit.batches(30, seed=0)
-    return Forecaster(draws=100).fit(with_memory(log))
+    return Forecaster(draws=100).fit(with_memory(log), replay=False)
 
 
 def test_nothing_is_reserved_unless_memory_was_learned(fitted):

@@ -70,7 +70,7 @@ def batches(count, seed):
 
 @pytest.fixture(scope="module")
 def heated():
-    return Forecaster(draws=300).fit(batches(150, seed=0))
+    return Forecaster(draws=300).fit(batches(150, seed=0), replay=False)
 
 
 def drawn(forecaster, temperature):

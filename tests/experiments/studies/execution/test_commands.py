@@ -9,7 +9,8 @@ import pytest
 from experiments.studies.execution import commands, queues
 
 
-def test_a_small_study(fogcast, tmp_path):
+def test_a_small_study(fogcast, tmp_path, monkeypatch):
+    monkeypatch.setattr(commands, "_SLOWDOWNS", (1.0, 2.0))
     sizes = ["--runs", 4, "--files", 2, "--scale", 0.05, "--load", 1]
     ran = fogcast("study", "commands", *sizes, "--out", tmp_path, "--json")
     assert (ran.code, len(json.loads(ran.out)["differences"])) == (0, 9)

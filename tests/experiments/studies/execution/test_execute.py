@@ -16,6 +16,7 @@ import pytest
 
 from experiments.studies.execution import summary, workload
 from offload.execution.local import local_cluster
+from offload.execution.scheduler import connect
 
 SMALL = ["--scale", "0.03", "--pipelines", "1"]
 # Loaded by every process of a run. It notes each address, and stops any but the loopback's.
@@ -128,7 +129,11 @@ def test_it_joins_a_cluster_and_leaves_it_running(tmp_path, fogcast):
 
 
 @pytest.mark.parametrize("silent", [False, True])
-def test_an_unreachable_scheduler_is_an_error_that_loses_nothing(silent, tmp_path, fogcast):
+def test_an_unreachable_scheduler_is_an_error_that_loses_nothing(
+    silent, tmp_path, fogcast, monkeypatch
+):
+    assert connect.__defaults__ == (5, None)
+    monkeypatch.setattr(connect, "__defaults__", (0.2, None))
     (tmp_path / "records.csv").write_text("kept")
     with socket.socket() as reserved:  # It refuses, or accepts and says nothing.
         reserved.bind(("127.0.0.1", 0))
@@ -138,7 +143,7 @@ def test_an_unreachable_scheduler_is_an_error_that_loses_nothing(silent, tmp_pat
         result = fogcast("execute", "--scheduler", address, "--out", tmp_path)
     assert result.code == 2
     assert f"no Dask scheduler answers at {address}" in result.err
-    assert "after 5 s" in result.err
+    assert "after 0.2 s" in result.err
     assert (tmp_path / "records.csv").read_text() == "kept"
 
 
