@@ -1,5 +1,7 @@
 """`fogcast plan`: who runs what, and the promise."""
 
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -82,6 +84,7 @@ def command(
       fogcast plan workflow.json --nodes 4 --cores 8 --memory 16GB
     """
     import offload
+    from bsmrmr.compiling import announce_compilation
     from experiments.report.planning import holdings, wording
     from offload.formats.tables import write_table
 
@@ -109,17 +112,18 @@ def command(
         capacities={name: text for name, text in capacities.items() if text is not None},
         cluster=cluster,
     )
-    result = offload.plan(
-        problem,
-        forecaster,
-        method=method,
-        risk=risk,
-        confidence=confidence,
-        deadline_s=deadline,
-        effort=effort,
-        time_limit=time_limit,
-        seed=seed,
-    )
+    with announce_compilation("the planner") if sys.stderr.isatty() else nullcontext():
+        result = offload.plan(
+            problem,
+            forecaster,
+            method=method,
+            risk=risk,
+            confidence=confidence,
+            deadline_s=deadline,
+            effort=effort,
+            time_limit=time_limit,
+            seed=seed,
+        )
     schedule = offload.schedule(problem, result.plan)
     if out:
         write_table(schedule, out)
