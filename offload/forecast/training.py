@@ -86,7 +86,7 @@ def learn(
     if sharing:
         fitted = offsets + regression.average(matrix(design.blocks(actual))[0], rows.task)
         residuals = np.where(censored, np.nan, Y - fitted)[:, 0]
-        design = replace(design, sharing=sharing.with_slope_sd(actual, residuals))
+        design = replace(design, sharing=sharing.with_slope_sd(rows, residuals))
     Y = beyond_limits(Y, censored, expected, noise_sd, rng)
     known, outcomes = np.where(np.isnan(Y), expected, Y), schema.outcomes(records)
     discrete = [

@@ -73,7 +73,8 @@ class Sharing:
     def with_slope_sd(self, rows: Rows, residuals: Floats) -> Sharing:
         """A random slope makes the log durations' variance grow with the square of `excess`.
 
-        Its variance is the slope of the squared `residuals` on that square, within kinds.
+        Its variance is the slope of the squared `residuals` on that square, within kinds. The
+        `rows` are those from `learn`, or a task's own luck would show in both.
         """
         squares = np.where(np.isnan(residuals), np.nan, self.excess(rows) ** 2)
         centred = squares - group_means(rows.kind, squares)[rows.kind]
@@ -118,7 +119,7 @@ def _instrumented(records: pd.DataFrame, rows: Rows, apart: Floats, expected_s: 
     instrument = apart + np.nan_to_num(early - whole)
     instrument -= _pair_means(rows, instrument)[rows.kind, rows.node]
     products, squares = (group_sums(rows.kind, instrument * each) for each in (apart, instrument))
-    return np.asarray((products / (squares + 1e-12)).clip(0, 1)[rows.kind] * instrument)
+    return np.asarray((products / (squares + 1e-12)).clip(min=0)[rows.kind] * instrument)
 
 
 def _varied(codes: Ints, values: Floats) -> Ints:

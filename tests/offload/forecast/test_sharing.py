@@ -65,9 +65,9 @@ def test_no_slowdown_is_invented_where_slow_nodes_and_long_kinds_have_more_neigh
 def test_a_task_that_outlasts_its_neighbours_does_not_hide_their_effect():
     log = kit.shared(60, 0, {"a": 0.24}, noise_sd=0.3, widths=(4,), tasks=6).assign(batch=0)
     drawn = slopes(Forecaster(draws=100).fit(log), TASKS[:1], co_runners=3)
-    error = 0.02  # between logs like this one
-    # Known limit: on a log this noisy the slope comes out about 0.07 too high.
-    assert 0.24 - 3 * error < drawn.mean() < 0.24 + 0.07 + 3 * error
+    error = 0.013  # between logs like this one
+    assert drawn.mean() == pytest.approx(0.24, abs=3 * error)
+    assert drawn.std() < 0.08
 
 
 def test_a_server_is_slowed_less_by_each_neighbour_than_a_pi():
