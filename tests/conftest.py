@@ -16,9 +16,16 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Imports and numba's compiler make many objects that live long.
 gc.set_threshold(50_000)
 
-# xdist hands out these files first. One worker compiles the sampler while the other compiles the
-# planner, and the manual's examples, which take long, do not leave a worker idle at the end.
-FIRST = ("tests/bsmrmr/test_awkward_data.py", "tests/offload/planning/", "tests/test_docs.py")
+# xdist hands out these first. Each of the four files compiles other kernels, so that two workers do
+# not compile the same at once. The manual's examples would leave a worker idle if they came last.
+FIRST = (
+    "tests/bsmrmr/test_awkward_data.py",
+    "tests/offload/planning/test_agreement.py",
+    "tests/offload/planning/test_odd_problems.py",
+    "tests/offload/planning/test_capacities.py",
+    "tests/bsmrmr/",
+    "tests/test_docs.py",
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -149,7 +149,7 @@ def test_records_in_the_way_are_kept_and_simulated_ones_are_not(fogcast):
     Path("out").mkdir()
     shutil.copy("precious-log.csv", "out/records.csv")
     assert "kept as out/records.kept-1.csv" in fogcast("simulate").err
-    assert "kept" not in fogcast("simulate", "--seed", 1).err
+    assert "kept" not in fogcast("simulate", "--strategy", "random").err
     [kept] = Path("out").glob("*kept*")
     assert kept.read_bytes() == Path("precious-log.csv").read_bytes()
     assert len(pd.read_csv("out/records.csv")) == 40

@@ -79,10 +79,9 @@ def test_the_whole_job_on_the_loopback_address_only(tmp_path, fogcast):
     assert not any(map(psutil.pid_exists, used["pid"].unique().tolist()))
 
 
-@pytest.mark.parametrize(
-    ("stop", "cores"), [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGKILL, 1)]
-)
+@pytest.mark.parametrize(("stop", "cores"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
 def test_no_process_outlives_the_command(stop, cores, tmp_path, monkeypatch):
+    """SIGKILL, which only the local cluster can answer, is in cli/test_running.py."""
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setenv("TMPDIR", str(scratch))
     process = start(
@@ -111,8 +110,8 @@ def test_no_process_outlives_the_command(stop, cores, tmp_path, monkeypatch):
         time.sleep(0.05)
     assert len(children) == 2 + cores * (cores > 1)
     assert ("co_runners" in pd.read_csv(path)) == (cores > 1)
-    assert process.returncode == (-stop if stop == signal.SIGKILL else 130)
-    assert any(scratch.glob("fogcast-*")) == (stop == signal.SIGKILL)
+    assert process.returncode == 130
+    assert not any(scratch.glob("fogcast-*"))
     assert "Traceback" not in said
     assert pd.read_csv(path)["seconds"].notna().all()
 
