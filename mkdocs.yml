@@ -81,6 +81,7 @@ nav:
       - results/design.md
       - results/planning.md
       - results/simulator.md
+      - results/waiting.md
       - results/sampler.md
       - results/numerical.md
       - results/case-studies.md

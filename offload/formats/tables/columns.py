@@ -85,8 +85,8 @@ def flag_column(table: Table, name: str) -> NDArray[np.float64]:
     for index, text in enumerate(texts):
         if text.casefold() in cells.FLAGS:
             values[index] = cells.FLAGS[text.casefold()]
-        elif re.fullmatch(r"[01]([.,]0*)?", text):
-            values[index] = float(text[0])
+        elif cells.PLAIN.fullmatch(plain := text.replace(",", ".")) and float(plain) in (0, 1):
+            values[index] = float(plain)
         elif not cells.is_missing(text):
             position = int(np.argmax(codes == index))
             raise table.error(position, header, f"{text[:60]!r} is not a flag; write 1 or 0")

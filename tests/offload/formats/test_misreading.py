@@ -248,18 +248,12 @@ ODD_CELLS = [
 @pytest.mark.parametrize("place", range(6))
 @pytest.mark.parametrize("odd", ODD_CELLS)
 @pytest.mark.parametrize("marks", [",\t", ";;"])  # Only the first two have numbers parsed at once.
-def test_the_quick_way_reads_what_the_careful_way_does(
-    saved, monkeypatch, request, marks, odd, place
-):
-    if (odd, place) == ("01", 4) and ";" not in marks:
-        reason = "only the quick way takes 01 for a flag"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_quick_way_reads_what_the_careful_way_does(saved, monkeypatch, marks, odd, place):
     turn = ODD_CELLS.index(odd) + place
     mark, crlf = marks[turn % 2], turn // 2 % 2
     rng = np.random.default_rng(0)
     rows = [[str(n % 3), "k", repr(rng.random()), str(n), str(n % 2), "5"] for n in range(30)]
     rows[20][place] = odd
-    # A second word in each row spares the slow search for totals at the table's foot.
     lines = [["node", "kind", "seconds", "task", "overheated", "size", "site"]]
     lines += [[*row, "lab"] for row in rows]
     path = saved("".join(mark.join(line) + "\r" * crlf + "\n" for line in lines))
