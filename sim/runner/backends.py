@@ -1,7 +1,6 @@
 """Where cells run. Each backend yields them as they end, in any order."""
 
 import gc
-import gc
 import os
 import pickle
 import threading
@@ -62,7 +61,6 @@ def _install(job: bytes, parent: int, folder: Path) -> None:
     os.chdir(folder)
     # The job and the libraries that it loads stay to the end, so no collection need search them.
     gc.disable()
-    gc.set_threshold(100_000)  # each pass would visit the libraries' and the job's many objects
     _installed[:] = [pickle.loads(job)]
     gc.freeze()
     gc.enable()
