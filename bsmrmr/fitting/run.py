@@ -1,11 +1,9 @@
 """A whole fit: burn-in with Monte Carlo EM for d, then the draws that are kept."""
 
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from bsmrmr.compiling import announce_compilation
 from bsmrmr.fitting.assembly import assemble
@@ -20,6 +18,7 @@ from bsmrmr.inputs.schema import Rows, Schema
 from bsmrmr.posterior import Posterior
 from bsmrmr.priors import Priors
 from bsmrmr.sampler.state import SLAB_SCALE, blank_state
+from bsmrmr.threads import one_blas_thread
 
 _EM_ROUNDS = 12
 
@@ -33,11 +32,6 @@ class Settings:
     thin: int
     n_jobs: int | None
     progress: bool | Progress | None
-
-
-@cache
-def _libraries() -> Any:
-    return ThreadpoolController()
 
 
 def _set_slab_scale(chains: list[Chain], d: float) -> None:
@@ -66,7 +60,7 @@ def sample_posterior(
 ) -> Posterior:
     total = settings.chains * (settings.burn_in + settings.draws * settings.thin)
     # One BLAS thread: the chains have the cores, and sums come out the same on any number of them.
-    with _libraries().limit(limits=1, user_api="blas"), reporting(settings.progress) as progress:
+    with one_blas_thread(), reporting(settings.progress) as progress:
         workers = Workers(count_threads(settings.n_jobs, settings.chains), total, progress)
         scaling = find_scaling(schema, rows)
         model, gaps = assemble(schema, rows, scaling, settings.priors)

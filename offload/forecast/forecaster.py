@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bsmrmr.threads import one_blas_thread
 from offload.errors import InputError, blaming
 from offload.forecast import order, refits, saving, settings, storage, tables, training
 from offload.forecast.arrays import Floats
@@ -33,7 +34,6 @@ from offload.forecast.quantiles import upper_quantiles
 from offload.forecast.regression import Progress
 from offload.forecast.replay import SEEDING_DRAWS, seed_track_record
 from offload.forecast.sharing import read_co_runners
-from offload.forecast.threads import one_blas_thread
 from offload.forecast.track_record import TrackRecord
 from offload.formats import limits
 from offload.formats.logs import LogOptions

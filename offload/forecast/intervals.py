@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from bsmrmr.threads import one_blas_thread
 from offload.forecast.arrays import Floats
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.errors import level_errors, task_errors
 from offload.forecast.features.responses import Response
 from offload.forecast.model import Model, Query
-from offload.forecast.threads import one_blas_thread
 
 STATISTICS = ("mean", "median", "lower", "upper")
 _CHUNK_ROWS = 500

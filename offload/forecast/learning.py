@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from bsmrmr.threads import one_blas_thread
 from offload.errors import InputError
 from offload.forecast import refits, training
 from offload.forecast.benchmarks import Benchmarks
@@ -18,7 +19,6 @@ from offload.forecast.history import History
 from offload.forecast.model import Model
 from offload.forecast.regression import Progress
 from offload.forecast.steps import Steps
-from offload.forecast.threads import one_blas_thread
 from offload.records import RESPONSES
 
 FEWEST_DRAWS = 20

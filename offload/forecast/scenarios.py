@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from bsmrmr.threads import one_blas_thread
 from offload.forecast import kernels, settings
 from offload.forecast.arrays import Floats, Ints, paired
 from offload.forecast.benchmarks import Benchmarks
 from offload.forecast.errors import Error, level_errors, task_errors
 from offload.forecast.model import CHUNK_ROWS, Model, Query
-from offload.forecast.threads import one_blas_thread
 from offload.problems.scenarios import Hazard, Scenarios
 from offload.records import HAZARDS, THROUGHPUT_WINDOW_S
 

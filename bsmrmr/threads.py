@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """A forecaster's matrices are small, so more threads would only spin between products."""
+    """Our matrices are small, so more threads would only spin between products."""
     with _libraries().limit(limits=1, user_api="blas"):
         yield
 
