@@ -103,7 +103,7 @@ def run_sweeps(
                         discrete.step_sizes[r] = min(step_size * (1.09 if accepted else 0.95), 3.0)
         # These change B, and so come after everything that reads `scatter`.
         for r in range(q if moves.parameters else 0):
-            luck = rng.random()
+            luck = rng.random()  # which rounds the number of shifts up or down
             if discrete is not None:
                 count = int(discrete.shifts[r] + luck)
                 if count and data.family[r] != NORMAL:
