@@ -61,13 +61,14 @@ def sample_posterior(
     total = settings.chains * (settings.burn_in + settings.draws * settings.thin)
     # One BLAS thread: the chains have the cores, and sums come out the same on any number of them.
     with one_blas_thread(), reporting(settings.progress) as progress:
-        workers = Workers(count_threads(settings.n_jobs, settings.chains), total, progress)
         scaling = find_scaling(schema, rows)
         model, gaps = assemble(schema, rows, scaling, settings.priors)
         recorder = Recorder(schema, scaling, model, (settings.chains, settings.draws))
         chains = []
         with announce_compilation("the sampler"):
             schedule = plan_schedule(model, gaps)
+            n_jobs = settings.n_jobs or (None if schedule.threads_help else 1)
+            workers = Workers(count_threads(n_jobs, settings.chains), total, progress)
             for number, seed in enumerate(rng.integers(2**63, size=(settings.chains, 4))):
                 stream = np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
                 state = blank_state(model)

@@ -13,6 +13,7 @@ from bsmrmr.sampler.steps.swaps import CollinearPair
 from bsmrmr.sampler.sweep import DiscreteMoves, Moves
 
 _COLLINEAR_COSINE = 0.95
+_PYTHON_A_BLOCK = 400  # about the microseconds of Python in a response's joint update
 
 
 class Schedule(NamedTuple):
@@ -23,6 +24,7 @@ class Schedule(NamedTuple):
     flag_draws: Floats  # (q,): the chance that a flag's variance is drawn after its joint update
     collinear: tuple[CollinearPair, ...]  # some of which are offered a swap with each joint update
     gaps: Sequence[Measurements]  # whose scores are redrawn after each batch
+    threads_help: bool  # not if most of the time goes on Python, which holds the GIL
 
 
 def _cosines(model: Model) -> Floats:
@@ -106,4 +108,5 @@ def plan_schedule(model: Model, gaps: Sequence[Measurements] = ()) -> Schedule:
         flag_draws=collapsed * min(every / 6, 1.0),
         collinear=_collinear_pairs(cosines),
         gaps=gaps,
+        threads_help=not hard or block > q * _PYTHON_A_BLOCK,
     )
