@@ -64,7 +64,7 @@ class BSMRMR(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         burn_in: the sweeps that each chain discards first.
         chains: how many chains.
         thin: the sweeps made for each draw that is kept.
-        n_jobs: threads; by default one for each core, where that helps. Results do not depend on it.
+        n_jobs: threads; by default one a core, where that helps. Results do not depend on it.
         warm_start: start the next fit where this one ended; it then needs little burn-in.
         check_convergence: warn after a fit that has not converged.
         progress: True for a bar, or a function of the sweeps done and their total.
