@@ -145,7 +145,7 @@ def _place_all(
     profiles: Profiles | None,
 ) -> None:
     for place, task in enumerate(order):
-        least, chosen = np.inf, np.int64(-1)  # a literal would have `_occupy` compiled twice
+        least, chosen = np.inf, 0 * place - 1  # a literal −1 would have `_occupy` compiled twice
         for node in range(len(timetable.free)):
             if not structure.allowed[task, node]:
                 continue
