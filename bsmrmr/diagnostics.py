@@ -13,6 +13,7 @@ from bsmrmr.posterior import Posterior, pooled
 
 LARGEST_R_HAT = 1.1
 LEAST_ESS = 40.0
+STRETCHES = 4  # into which `disagreement` cuts each chain
 _LEAST_DRAWS = 8
 _SUSPECTS = 4
 _MOST_CHECKED_DRAWS = 400
@@ -93,9 +94,9 @@ def summarise(schema: Schema, posterior: Posterior, level: float) -> pd.DataFram
 
 def disagreement(draws: Floats) -> Floats:
     """The share of each quantity's variance that lies between stretches of the chains."""
-    chains, length = len(draws), draws.shape[1] // 4
+    chains, length = len(draws), draws.shape[1] // STRETCHES
     draws = draws / (np.abs(draws).max(axis=(0, 1)) + 1e-300)  # so that no square overflows
-    stretches = draws[:, : 4 * length].reshape(4 * chains, length, -1)
+    stretches = draws[:, : STRETCHES * length].reshape(STRETCHES * chains, length, -1)
     share: Floats = stretches.mean(axis=1).var(axis=0) / (draws.var(axis=(0, 1)) + 1e-300)
     return share
 

@@ -13,7 +13,7 @@ from bsmrmr.sampler.steps.swaps import CollinearPair
 from bsmrmr.sampler.sweep import DiscreteMoves, Moves
 
 _COLLINEAR_COSINE = 0.95
-_PYTHON_A_BLOCK = 400  # about the microseconds of Python in a response's joint update
+_PYTHON_MICROSECONDS = 400  # roughly, in one joint update of a response's coefficients
 
 
 class Schedule(NamedTuple):
@@ -108,5 +108,5 @@ def plan_schedule(model: Model, gaps: Sequence[Measurements] = ()) -> Schedule:
         flag_draws=collapsed * min(every / 6, 1.0),
         collinear=_collinear_pairs(cosines),
         gaps=gaps,
-        threads_help=not hard or block > q * _PYTHON_A_BLOCK,
+        threads_help=not hard or block > q * _PYTHON_MICROSECONDS,
     )

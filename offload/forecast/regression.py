@@ -15,7 +15,6 @@ from offload.forecast.features.design import Block, matrix
 Progress = Callable[[int, int], None]
 
 _CHAINS = 2
-_STRETCHES = 4 * _CHAINS  # that `disagreement` compares
 _CHECKED_ROWS = 24
 _DENSE = 0.1  # a column with more than this share of its rows filled is quicker to multiply whole
 # A Monte Carlo error below this share of the noise, or this much in a chance, changes no plan.
@@ -142,7 +141,7 @@ def _r_hat(family: str, means: Floats, noise_sd: Floats) -> float:
 
     The coefficients are not judged, since collinear ones may trade places while forecasts agree.
     """
-    from bsmrmr.diagnostics import LARGEST_R_HAT, LEAST_ESS, disagreement, r_hat_and_ess
+    from bsmrmr.diagnostics import LARGEST_R_HAT, LEAST_ESS, STRETCHES, disagreement, r_hat_and_ess
 
     if family == "normal":
         means = np.vstack([means, noise_sd]) / np.tile(np.median(noise_sd, axis=1), (2, 1))[:, None]
@@ -151,10 +150,12 @@ def _r_hat(family: str, means: Floats, noise_sd: Floats) -> float:
     else:
         means = special.expit(means) * _HARMLESS / _HARMLESS_CHANCE
     means = means.transpose(1, 0, 2).reshape(_CHAINS, means.shape[1] // _CHAINS, -1)
-    share = disagreement(means := np.asarray(means, np.float64))
-    error = np.sqrt(share / (_STRETCHES - 1)) * means.std(axis=(0, 1))
-    # ArviZ takes a second to load, so only what comes near both limits goes to it.
-    means = means[..., (share > _STRETCHES / LEAST_ESS / 2) & (error > 0.4 * _HARMLESS)]
+    means, stretches = np.asarray(means, np.float64), STRETCHES * _CHAINS
+    # ArviZ takes a second to load, so it gets only what comes near both limits by batch means:
+    # the ESS is about `stretches / share`, and `error` is the Monte Carlo error.
+    share = disagreement(means)
+    error = np.sqrt(share / (stretches - 1)) * means.std(axis=(0, 1))
+    means = means[..., (share > stretches / LEAST_ESS / 2) & (error > 0.4 * _HARMLESS)]
     r_hat, ess = r_hat_and_ess(means)
     failed = (r_hat > LARGEST_R_HAT) | (ess < LEAST_ESS)
     return float(r_hat[failed & (means.std(axis=(0, 1)) > _HARMLESS * np.sqrt(ess))].max(initial=0))

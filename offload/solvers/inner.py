@@ -1,4 +1,4 @@
-"""What the searches' inner loops share: a copy, and random numbers that cost a few cycles."""
+"""What the searches' inner loops share: cheap random numbers, and copying of arrays."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -111,7 +111,8 @@ def _fit(size: Floats, y: Floats, ceiling: float) -> Floats:
     for (departure, q), (input_sd, r) in itertools.product(
         settings.DEPARTURE_SDS, settings.INPUT_SDS
     ):
-        # Given its power, every shape has these covariances. So each needs only a regression on it.
+        # All shapes share this covariance, so it is inverted once. The power then enters as the
+        # coefficient of a Bayesian regression on the shape.
         across = departure**2 * alike[:, seen] + _LEVEL_SD**2
         covariance, rise = across[seen] + np.diag(noise + input_sd**2), across - across[nearest]
         inverse = np.linalg.inv(covariance)
